@@ -1,0 +1,1 @@
+"""Typed asyncio drivers, a poller and simulators for serial I/O hardware."""

@@ -1,0 +1,1 @@
+"""Drivers for the chips on I2C cards."""

@@ -1,0 +1,1 @@
+"""Bytes to frozen messages and back. No I/O, no clock, no asyncio."""

@@ -1,0 +1,1 @@
+"""Models of the chips on I2C cards."""
