@@ -1,0 +1,19 @@
+"""CCBASIC, the language of the C-Control Station: compiler, `.DAT` files and disassembler."""
+
+from xmodio.ccbasic._compiler import compile_file, compile_source, load_program
+from xmodio.ccbasic._dat import format_dat, parse_dat
+from xmodio.ccbasic._diagnostics import CompileError, Diagnostic
+from xmodio.ccbasic._disassembler import disassemble
+from xmodio.ccbasic._program import Program
+
+__all__ = [
+    "CompileError",
+    "Diagnostic",
+    "Program",
+    "compile_file",
+    "compile_source",
+    "disassemble",
+    "format_dat",
+    "load_program",
+    "parse_dat",
+]

@@ -1,0 +1,112 @@
+"""From a source, in any of its encodings, to a program."""
+
+import os
+import re
+from pathlib import Path
+
+from xmodio import _text
+from xmodio.ccbasic._dat import HEADER, parse_dat
+from xmodio.ccbasic._diagnostics import CompileError, FatalError, StatementError
+from xmodio.ccbasic._directives import Directives
+from xmodio.ccbasic._includes import Includes
+from xmodio.ccbasic._lexer import Kind, Line
+from xmodio.ccbasic._program import Program
+from xmodio.ccbasic._statements import Statements
+from xmodio.ccbasic._symbols import Place
+from xmodio.ccbasic._tokens import CODE_START, MAX_CODE, Token
+from xmodio.ccbasic._unit import Unit, take_label
+from xmodio.errors import FileFormatError
+
+MAX_SOURCE_BYTES = 512 * 1024
+
+
+def compile_file(path: str | os.PathLike[str]) -> Program:
+    """Compile a source file. Tables and S19 files are looked for beside it."""
+    data = _text.read_bytes(path, MAX_SOURCE_BYTES)
+    return compile_source(data, name=str(path), directory=Path(path).parent)
+
+
+def load_program(path: str | os.PathLike[str]) -> Program:
+    """Read a `.DAT` file, or compile any other file."""
+    data = _text.read_bytes(path, MAX_SOURCE_BYTES)
+    name = str(path)
+    if name.lower().endswith(".dat") or _decode(data, name)[0].lstrip().startswith(HEADER):
+        return parse_dat(data, name=name)
+    return compile_source(data, name=name, directory=Path(path).parent)
+
+
+def compile_source(
+    source: str | bytes,
+    *,
+    name: str = "<source>",
+    directory: str | os.PathLike[str] | None = None,
+) -> Program:
+    """Compile source text, or the bytes of a source file.
+
+    Raises `CompileError` with every error found. Without `directory`, no file is read.
+    """
+    if not isinstance(source, str | bytes):
+        raise TypeError(f"source must be str or bytes, not {type(source).__name__}")
+    if len(source) > MAX_SOURCE_BYTES:
+        raise FileFormatError(f"{name}: is larger than the limit of {MAX_SOURCE_BYTES:,} bytes")
+    text, encoding = _decode(source, name)
+    unit = Unit(name, re.split("\r\n?|\n", text), encoding)
+    directives = Directives(unit, Includes(None if directory is None else Path(directory)))
+    try:
+        _compile(unit, directives)
+    except FatalError as error:
+        unit.report("error", str(error))
+    diagnostics = tuple(sorted(unit.diagnostics, key=lambda found: found.line))
+    if unit.error_count:
+        raise CompileError(diagnostics)
+    variables = {
+        key.lower(): (symbol.storage.name, symbol.index)
+        for key, symbol in unit.symbols.items()
+        if isinstance(symbol, Place) and symbol.storage.bits
+    }
+    return Program(
+        unit.code, directives.syscode, warnings=diagnostics, variables=variables, lines=unit.lines
+    )
+
+
+def _decode(source: str | bytes, name: str) -> tuple[str, str]:
+    """Return the text, and the encoding that gives PRINT's texts their bytes back."""
+    if isinstance(source, str):
+        return source.partition("\x1a")[0], "utf-8"
+    # Both code pages map all 256 bytes, so a wrong guess changes only how errors look.
+    code_page = "cp850" if re.search(b"[\x80-\x9f]", source) else "latin-1"
+    is_unicode = _text.detect_encoding(source, code_page) != code_page
+    return _text.decode(source, name, code_page), "utf-8" if is_unicode else code_page
+
+
+def _compile(unit: Unit, directives: Directives) -> None:
+    statements = Statements(unit)
+    for number, text in enumerate(unit.source, 1):
+        line = Line(text)
+        if line.at_end:
+            continue
+        unit.line_number = number
+        try:
+            if not directives.in_block:
+                _leading_labels(unit, line)
+            if not directives.compile_line(line):
+                statements.compile_line(line)
+        except StatementError as error:
+            unit.error(str(error))
+    unit.emit(Token.END)
+    statements.finish()
+    directives.finish()
+    unit.link()
+    if len(unit.code) > MAX_CODE:
+        fitting = [line for at, line in unit.lines.items() if at < CODE_START + MAX_CODE]
+        unit.error(
+            f"the program has {len(unit.code):,} bytes; the limit is {MAX_CODE:,}",
+            max(fitting, default=0),
+        )
+
+
+def _leading_labels(unit: Unit, line: Line) -> None:
+    if line.next.kind is Kind.NUMBER:
+        unit.define_label(take_label(line))
+    if line.accept("#"):
+        unit.define_label(take_label(line))

@@ -1,0 +1,145 @@
+"""Compile expressions to stack code. Like the vendor's compiler, this folds nothing."""
+
+from xmodio.ccbasic._arithmetic import BINARY, UNARY, signed
+from xmodio.ccbasic._diagnostics import StatementError
+from xmodio.ccbasic._lexer import Kind, Line
+from xmodio.ccbasic._symbols import KEYWORDS, MODEM_WORDS, Constant
+from xmodio.ccbasic._tokens import STACK_WORDS, Token
+from xmodio.ccbasic._unit import MAX_NESTING, Fragment, Reference, Unit, check_size, undefined
+
+_NOT_RANK = 3
+_SIGN_RANK = 7
+_OPERATORS = {
+    "OR": (1, Token.OR),
+    "NOR": (1, Token.NOR),
+    "XOR": (1, Token.XOR),
+    "AND": (2, Token.AND),
+    "NAND": (2, Token.NAND),
+    ">": (4, Token.GREATER),
+    "<": (4, Token.LESS),
+    "=": (4, Token.EQUAL),
+    **dict.fromkeys((">=", "=>"), (4, Token.GREATER_EQUAL)),
+    **dict.fromkeys(("<=", "=<"), (4, Token.LESS_EQUAL)),
+    **dict.fromkeys(("<>", "><"), (4, Token.NOT_EQUAL)),
+    "+": (5, Token.ADD),
+    "-": (5, Token.SUBTRACT),
+    "*": (6, Token.MULTIPLY),
+    "/": (6, Token.DIVIDE),
+    "MOD": (6, Token.MOD),
+    "SHL": (6, Token.SHL),
+    "SHR": (6, Token.SHR),
+}
+_FUNCTIONS = {t.name: t for t in (Token.ABS, Token.SQR, Token.SGN, Token.MAX, Token.MIN)}
+_WITHOUT_ARGUMENTS = {t.name: t for t in (Token.RAND, Token.RXD, Token.CTS, Token.EOF)}
+
+
+def expression(unit: Unit, line: Line, below: int = 0) -> Fragment:
+    """Compile one expression. `below` words under it on the stack are still needed."""
+    parser = _Parser(unit, line, below)
+    value = parser.parse(0)
+    result = parser.result
+    result.value = value
+    if result.depth > STACK_WORDS:
+        raise StatementError(
+            f"this needs {result.depth} words of stack, and the Station has {STACK_WORDS}: "
+            "compute a part into a variable first"
+        )
+    return result
+
+
+class _Parser:
+    """Precedence climbing. Each method returns the value that it compiled, if that is constant."""
+
+    def __init__(self, unit: Unit, line: Line, below: int) -> None:
+        self._unit = unit
+        self._line = line
+        self._height = below
+        self._nesting = 0
+        self.result = Fragment(bytearray())
+
+    def parse(self, lowest_rank: int) -> int | None:
+        self._nesting += 1
+        if self._nesting > MAX_NESTING:
+            raise StatementError(f"the expression is nested more than {MAX_NESTING} deep")
+        left = self._operand()
+        while (found := _OPERATORS.get(self._line.next.key)) and found[0] >= lowest_rank:
+            self._line.take()
+            rank, token = found
+            left = self._binary(token, left, self.parse(rank + 1))
+        self._nesting -= 1
+        return left
+
+    def _operand(self) -> int | None:
+        line = self._line
+        if line.next.kind is Kind.NUMBER:
+            return self._constant(line.number())
+        if line.accept("NOT"):
+            return self._unary(Token.NOT, self.parse(_NOT_RANK))
+        if line.accept("-"):
+            return self._unary(Token.NEGATE, self.parse(_SIGN_RANK))
+        if line.accept("+"):
+            return self.parse(_SIGN_RANK)
+        if line.accept("("):
+            value = self.parse(0)
+            line.expect(")")
+            return value
+        if line.next.key in _FUNCTIONS:
+            return self._function(_FUNCTIONS[line.take().key])
+        if line.next.key in _WITHOUT_ARGUMENTS:
+            self._push(bytes([_WITHOUT_ARGUMENTS[line.take().key]]))
+            return None
+        if line.next.key in KEYWORDS:
+            raise line.unexpected("a value")
+        return self._named()
+
+    def _function(self, token: Token) -> int | None:
+        self._line.expect("(")
+        value = self.parse(0)
+        if token in BINARY:
+            self._line.expect(",")
+            value = self._binary(token, value, self.parse(0))
+        else:
+            value = self._unary(token, value)
+        self._line.expect(")")
+        return value
+
+    def _named(self) -> int | None:
+        name = self._line.name("a value")
+        symbol = self._unit.symbols.get(name.key)
+        if isinstance(symbol, Constant):
+            return self._constant(symbol.value)
+        if symbol is not None:
+            if symbol.storage.read is None:
+                raise StatementError(f"{name} can only be written")
+            self._push(symbol.access(symbol.storage.read))
+            return None
+        if self._line.next.key in ("(", "["):
+            if name.key in MODEM_WORDS:
+                raise StatementError(undefined(name))
+            raise StatementError(f"{name} is not a function; give a port its name with DEFINE")
+        # What is left can only be a subroutine that returns a value, perhaps further down.
+        call = Reference(len(self.result.code) + 1, name, self._unit.line_number)
+        self.result.references.append(call)
+        if self._height:
+            self._unit.late_calls.append(call)
+        self._push(bytes([Token.GOSUB, 0, 0]))
+        return None
+
+    def _constant(self, value: int) -> int:
+        self._push(bytes([Token.PUSH]) + (value & 0xFFFF).to_bytes(2))
+        return signed(value)
+
+    def _push(self, code: bytes) -> None:
+        self.result.code += code
+        check_size(len(self.result.code))
+        self._height += 1
+        self.result.depth = max(self.result.depth, self._height)
+
+    def _unary(self, token: Token, value: int | None) -> int | None:
+        self.result.code.append(token)
+        return None if value is None else signed(UNARY[token](value))
+
+    def _binary(self, token: Token, left: int | None, right: int | None) -> int | None:
+        self.result.code.append(token)
+        self._height -= 1
+        return None if left is None or right is None else signed(BINARY[token](left, right))

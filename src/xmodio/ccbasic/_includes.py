@@ -1,0 +1,98 @@
+"""The files that a source names: tables, and machine code as Motorola S-records."""
+
+import re
+from pathlib import Path, PureWindowsPath
+
+from xmodio import _text
+from xmodio.ccbasic._diagnostics import FatalError, StatementError, shorten
+from xmodio.ccbasic._tokens import MAX_SYSCODE, SYSCODE_START
+from xmodio.errors import FileFormatError
+
+MAX_INCLUDED_BYTES = 256 * 1024
+_MAX_FILES = 256
+_RECORD = re.compile(r"S([0159])((?:[0-9A-F]{2}){4,})", re.IGNORECASE)
+
+
+class Includes:
+    """Finds files beside the source as DOS would: in any letter case, and with backslashes."""
+
+    def __init__(self, directory: Path | None) -> None:
+        self._directory = directory
+        self._bytes_left = MAX_INCLUDED_BYTES
+        self._files_left = _MAX_FILES
+
+    def read(self, name: str) -> str:
+        shown = f'"{shorten(name, 80)}"'
+        if self._directory is None:
+            raise StatementError(f"{shown} cannot be read: no directory was given for this source")
+        self._files_left -= 1
+        if self._files_left < 0:
+            raise FatalError(f"a program can include at most {_MAX_FILES} files")
+        try:
+            path = _locate(self._directory, name)
+            if path is None:
+                raise StatementError(f"there is no file {shown} in {self._directory}")
+            data = _text.read_bytes(path, MAX_INCLUDED_BYTES)
+            self._bytes_left -= len(data)
+            if self._bytes_left < 0:
+                raise FatalError(f"the included files pass {MAX_INCLUDED_BYTES:,} bytes in all")
+            return _text.decode(data, str(path), "latin-1")
+        except FileFormatError as error:
+            raise StatementError(str(error)) from None
+        except OSError as error:
+            raise StatementError(f"{shown} cannot be read: {error.strerror}") from None
+
+
+def _locate(directory: Path, name: str) -> Path | None:
+    written = PureWindowsPath(name)
+    if (directory / name).is_file():
+        return directory / name
+    if written.anchor:
+        # A path on the author's own disk: the file has travelled with the source.
+        return _follow(directory, (written.name,))
+    return _follow(directory, written.parts)
+
+
+def _follow(path: Path, parts: tuple[str, ...]) -> Path | None:
+    for part in parts:
+        if not path.is_dir():
+            return None
+        if (path / part).exists():
+            path /= part
+            continue
+        matches = sorted(p for p in path.iterdir() if p.name.casefold() == part.casefold())
+        if len(matches) > 1:
+            raise StatementError(f"{part} may mean {matches[0].name} or {matches[1].name}")
+        if not matches:
+            return None
+        path = matches[0]
+    return path if path.is_file() else None
+
+
+def parse_s19(name: str, text: str) -> tuple[int, bytes]:
+    """Return the address that the code was assembled for, and the code."""
+    memory: dict[int, int] = {}
+    for number, row in enumerate(text.split("\n"), 1):
+        if not row.strip():
+            continue
+        match = _RECORD.fullmatch(row.strip())
+        if match is None:
+            raise StatementError(f"{name}:{number}: this is no S0, S1, S5 or S9 record")
+        record = bytes.fromhex(match[2])
+        if match[1] != "1":
+            continue
+        if record[0] != len(record) - 1 or sum(record) & 0xFF != 0xFF:
+            raise StatementError(f"{name}:{number}: the record's length or checksum is wrong")
+        for address, value in enumerate(record[3:-1], int.from_bytes(record[1:3])):
+            if memory.setdefault(address, value) != value:
+                raise StatementError(f"{name}:{number}: &H{address:X} is given two values")
+    if not memory:
+        raise StatementError(f"{name} holds no machine code")
+    origin, end = min(memory), max(memory) + 1
+    if origin >= SYSCODE_START and end <= SYSCODE_START + MAX_SYSCODE:
+        origin = SYSCODE_START
+    if end - origin > MAX_SYSCODE:
+        raise StatementError(
+            f"{name} spans &H{origin:X} to &H{end - 1:X}; the Station has &H101 to &H1FF"
+        )
+    return origin, bytes(memory.get(address, 0) for address in range(origin, end))
