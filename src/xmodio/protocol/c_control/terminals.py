@@ -1,0 +1,37 @@
+"""What the Station's ports are wired to."""
+
+from collections.abc import Mapping
+from typing import Any
+
+TERMINALS = {f"P{n}": n for n in range(1, 7)}
+RELAYS = {"K1": 7, "K2": 8}
+KEYS = {f"F{n}": 8 + n for n in range(1, 5)}
+LEDS = {f"LED{n}": 12 + n for n in range(1, 5)}
+OUTPUTS = TERMINALS | RELAYS | LEDS
+PORTS = TERMINALS | RELAYS | KEYS | LEDS
+
+VOLTAGES = {f"A{n}": n for n in range(1, 5)}
+TEMPERATURES = {"T1": 5, "T2": 6}
+SUPPLY = 7
+MAINS = 8
+ANALOG = VOLTAGES | TEMPERATURES | {"SUPPLY": SUPPLY, "MAINS": MAINS}
+
+FULL_SCALE = 2.55
+TONE_CLOCK = 250_000  # a tone's frequency is this over its ticks
+
+
+def look_up(what: str, name: Any, names: Mapping[str, int]) -> int:
+    """Return the number, from 1, of the port or converter with this name in any letter case."""
+    if isinstance(name, str) and name.upper() in names:
+        return names[name.upper()]
+    error = ValueError if isinstance(name, str) else TypeError
+    raise error(f"{what} must be one of {', '.join(names)}, not {name!r}")
+
+
+def port_bit(port: int) -> int:
+    """The bit of port 1-16 in WORDPORT, which has ports 1-8 in its high byte."""
+    return 1 << (port + 7) % 16
+
+
+def celsius(code: int) -> float:
+    return code / 2 - 25

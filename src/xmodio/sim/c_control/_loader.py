@@ -1,0 +1,97 @@
+"""The firmware in stand-by, when it takes commands from the serial line."""
+
+import itertools
+from collections.abc import Callable, Generator
+
+from xmodio.ccbasic._tokens import System
+from xmodio.sim.c_control._board import EEPROM_WRITE_TIME, Board
+
+_VERSION = b"CCTRL-BASIC Version 1.1 (20.12.96)\r"
+_SYSCODE_WRITE_TIME = 140_000
+_CLOCK_ORDER = (
+    System.SECOND,
+    System.MINUTE,
+    System.HOUR,
+    System.DOW,
+    System.DAY,
+    System.MONTH,
+    System.YEAR,
+)
+
+# Each step yields whether it got on; False means that it waits for a byte.
+_Steps = Generator[bool, None, None]
+
+
+class Loader:
+    def __init__(self, board: Board) -> None:
+        self._board = board
+        self._steps = self._serve()
+        self.in_command = False  # the Start button is not looked at meanwhile
+
+    def step(self) -> bool:
+        return next(self._steps)
+
+    def _serve(self) -> _Steps:
+        board = self._board
+        commands: dict[int, Callable[[], _Steps]] = {
+            1: lambda: self._send(_VERSION),
+            2: self._load_program,
+            3: lambda: self._send(b"%d\r%b" % (len(board.eeprom.code), board.eeprom.code)),
+            8: self._load_syscode,
+            9: lambda: self._send(bytes(board.syscode)),
+            13: self._send_file,
+            14: self._set_clock,
+        }
+        while True:
+            command = yield from self._receive()
+            if command in commands:
+                self.in_command = True
+                yield from commands[command]()
+                self.in_command = False
+
+    def _receive(self) -> Generator[bool, None, int]:
+        while not self._board.uart.buffer:
+            yield False
+        return self._board.uart.buffer.popleft()
+
+    def _send(self, data: bytes) -> _Steps:
+        for value in data:
+            self._board.transmit(bytes([value]))
+            yield True
+
+    def _echo(self, value: int, delay: int = 0) -> _Steps:
+        self._board.time += delay
+        return self._send(bytes([value]))
+
+    def _load_program(self) -> _Steps:
+        eeprom = self._board.eeprom
+        high = yield from self._receive()
+        yield from self._echo(high)
+        low = yield from self._receive()
+        eeprom.begin_program(high << 8 | low)
+        yield from self._echo(low, EEPROM_WRITE_TIME)
+        for offset in range(high << 8 | low):
+            value = yield from self._receive()
+            eeprom.set_code(offset, value)
+            yield from self._echo(value, EEPROM_WRITE_TIME)
+
+    def _load_syscode(self) -> _Steps:
+        count = yield from self._receive()
+        yield from self._echo(count)
+        for offset in range(count):
+            value = yield from self._receive()
+            self._board.syscode[offset] = value
+            yield from self._echo(value, _SYSCODE_WRITE_TIME)
+
+    def _send_file(self) -> _Steps:
+        eeprom = self._board.eeprom
+        yield from self._send(b"%d\r" % eeprom.stored_file_length)
+        if eeprom.stored_file_length:
+            # The firmware misses the end of the file, and goes on until Reset.
+            for index in itertools.count():
+                yield from self._send(b"%d\r" % eeprom.file_word(index))
+
+    def _set_clock(self) -> _Steps:
+        for field in _CLOCK_ORDER:
+            value = yield from self._receive()
+            self._board.clock(self._board.time)[field] = value
