@@ -19,6 +19,10 @@ class ReplyTimeoutError(XmodioError, TimeoutError):
     """The device did not answer, or did not finish answering, in time."""
 
 
+class WaitTimeoutError(XmodioError, TimeoutError):
+    """A point did not reach the awaited value in time."""
+
+
 class ProtocolError(XmodioError):
     """What came back is no valid reply to the request."""
 
@@ -41,6 +45,10 @@ class NoAcknowledgeError(DeviceError):
 
 class WatchdogError(DeviceError):
     """A watchdog has reset the device, which stays locked until the user unlocks it."""
+
+
+class NotRunningError(XmodioError):
+    """A point was used while its poller is not running, or after it was removed."""
 
 
 class OutputLostError(XmodioError):
