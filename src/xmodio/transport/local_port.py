@@ -1,0 +1,55 @@
+"""What both serial back ends need to know about the operating system's ports."""
+
+import errno
+import os
+import sys
+
+import attrs
+
+from xmodio.errors import PortError
+from xmodio.transport.base import LineSettings
+
+_MISSING = "there is no such port. Check its name (`xmodio ports` lists them) and the adapter"
+_LOCKED = "it is locked. Close the other program or driver that has it open"
+_ADVICE = {
+    errno.ENOENT: _MISSING,
+    errno.ENODEV: _MISSING,
+    errno.ENXIO: _MISSING,
+    errno.EAGAIN: _LOCKED,
+    errno.EBUSY: _LOCKED,
+    errno.EACCES: "permission denied. Add your user to the port's group (often `dialout`)",
+    errno.ENOTTY: "it is not a serial port. Check its name (`xmodio ports` lists them)",
+    errno.EISDIR: "it is a folder, not a serial port",
+}
+# pyserial drops the error number in these cases, and keeps only the text.
+_ADVICE_BY_TEXT = {
+    "FileNotFoundError": _MISSING,
+    "PermissionError": _LOCKED,
+    f"Could not configure port: ({errno.ENOTTY},": _ADVICE[errno.ENOTTY],
+}
+
+
+def open_error(name: str, error: Exception) -> PortError:
+    """Say why a port did not open, and what to check."""
+    advice = _ADVICE.get(getattr(error, "errno", None) or 0) or next(
+        (advice for text, advice in _ADVICE_BY_TEXT.items() if text in str(error)),
+        str(error) or type(error).__name__,
+    )
+    return PortError(f"{name}: cannot be opened: {advice}")
+
+
+def settings_for(path: str, settings: LineSettings) -> LineSettings:
+    """A pty has no parity, and Linux refuses 7E1 on one: open it 8N1."""
+    if os.path.realpath(path).startswith(("/dev/pts/", "/dev/ttys")):
+        return attrs.evolve(settings, bytesize=8, parity="N")
+    return settings
+
+
+def check_parity(descriptor: int) -> None:
+    """Make a character with a parity error arrive as NUL; both back ends let it pass as good."""
+    if sys.platform != "win32":
+        import termios
+
+        flags = termios.tcgetattr(descriptor)
+        flags[0] = flags[0] & ~(termios.IGNPAR | termios.PARMRK) | termios.INPCK
+        termios.tcsetattr(descriptor, termios.TCSANOW, flags)

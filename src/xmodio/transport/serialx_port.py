@@ -1,0 +1,54 @@
+"""`serialx://PATH` and `rfc2217://host:port`, through the optional serialx package."""
+
+import asyncio
+import importlib
+import sys
+from typing import Any
+
+from xmodio._tasks import in_thread
+from xmodio.errors import PortError
+from xmodio.transport import local_port, tcp
+from xmodio.transport.base import OPEN_TIMEOUT, AsyncioTransport, Forwarder, LineSettings, Receiver
+
+
+class SerialxTransport(AsyncioTransport):
+    """A local port on the second back end, or a remote one whose format we set."""
+
+    def __init__(self, url: str) -> None:
+        self.name = url
+        scheme, _, rest = url.partition("://")
+        self.remote = scheme.lower() == "rfc2217"
+        if self.remote:
+            tcp.host_and_port(url)
+        self._target = f"rfc2217://{rest}" if self.remote else rest
+
+    async def open(self, settings: LineSettings, receiver: Receiver) -> None:
+        try:
+            serialx: Any = await in_thread(lambda: importlib.import_module("serialx"))
+        except ImportError as error:
+            raise PortError(
+                f"{self.name}: needs the serialx extra. Install it with: pip install serialx"
+            ) from error
+        actual = settings if self.remote else local_port.settings_for(self._target, settings)
+        forwarder = self._forwarder = Forwarder(receiver)
+        try:
+            async with asyncio.timeout(OPEN_TIMEOUT):
+                stream, _ = await serialx.create_serial_connection(
+                    asyncio.get_running_loop(),
+                    lambda: forwarder,
+                    self._target,
+                    baudrate=actual.baudrate,
+                    byte_size=actual.bytesize,
+                    parity=serialx.Parity(actual.parity),
+                    dtr_on_open=serialx.PinState.convert(actual.dtr),
+                    rts_on_open=serialx.PinState.convert(actual.rts),
+                )
+                self._stream = stream
+                if sys.platform != "win32" and not self.remote and settings.parity != "N":
+                    await in_thread(lambda: local_port.check_parity(stream.serial.fileno()))
+        except Exception as error:  # serialx has several unrelated error types
+            explain = tcp.connect_error if self.remote else local_port.open_error
+            raise explain(self.name, error) from error
+        finally:
+            if self._stream is None:
+                forwarder.receiver = None

@@ -1,0 +1,72 @@
+"""The wire trace format: JSON Lines, a header and then one event a line."""
+
+import json
+import math
+from typing import Any
+
+import attrs
+
+from xmodio import _text
+from xmodio.errors import FileFormatError
+
+FORMAT = "xmodio-trace"
+VERSION = 1
+SIZE_LIMIT = 64 * 1024 * 1024
+_BYTE_EVENTS = ("tx", "rx")
+_TEXT_EVENTS = ("open", "lost", "close", "cut")
+
+
+@attrs.frozen
+class Event:
+    """Something that happened `time` seconds into the trace."""
+
+    time: float
+    kind: str
+    data: bytes = b""
+    text: str = ""
+
+    def line(self) -> str:
+        detail = self.data.hex(" ") if self.kind in _BYTE_EVENTS else self.text
+        return json.dumps({"t": round(self.time, 6), self.kind: detail}) + "\n"
+
+
+def header(port: str, started: str) -> str:
+    return json.dumps({"format": FORMAT, "version": VERSION, "port": port, "start": started}) + "\n"
+
+
+def read(path: str) -> list[Event]:
+    """Read a trace. A last line that a crash has cut short is left out."""
+    text = _text.read_text(path, 3 * SIZE_LIMIT, "cp1252")
+    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip()]
+    first = _object(lines[0][1]) if lines else None
+    if first is None or first.get("format") != FORMAT:
+        raise FileFormatError(f"{path}: is not a wire trace: it lacks the {FORMAT} header line")
+    if first.get("version") != VERSION:
+        raise FileFormatError(
+            f"{path}: has trace version {first.get('version')!r}; this xmodio reads {VERSION}"
+        )
+    if len(lines) > 1 and not text.endswith("\n") and _object(lines[-1][1]) is None:
+        lines.pop()
+    return [_event(line, f"{path}:{number}") for number, line in lines[1:]]
+
+
+def _object(line: str) -> dict[str, Any] | None:
+    try:
+        value = json.loads(line)
+    except (ValueError, RecursionError):
+        return None
+    return value if isinstance(value, dict) else None
+
+
+def _event(line: str, place: str) -> Event:
+    fields = _object(line) or {}
+    try:
+        time = float(fields.pop("t"))
+        ((kind, detail),) = fields.items()
+        if math.isfinite(time) and kind in _BYTE_EVENTS:
+            return Event(time, kind, data=bytes.fromhex(detail))
+        if math.isfinite(time) and kind in _TEXT_EVENTS:
+            return Event(time, kind, text=str(detail))
+    except (KeyError, TypeError, ValueError, OverflowError):
+        pass
+    raise FileFormatError(f'{place}: expected an event such as {{"t": 0.5, "tx": "80 41"}}')

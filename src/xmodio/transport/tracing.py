@@ -1,0 +1,98 @@
+"""Records what passes through another transport."""
+
+import asyncio
+import datetime
+import logging
+import os
+import queue
+import threading
+
+from xmodio._tasks import in_thread
+from xmodio.errors import FileFormatError
+from xmodio.transport import trace_file
+from xmodio.transport.base import CLOSE_TIMEOUT, LineSettings, Receiver, Transport
+from xmodio.transport.trace_file import Event
+
+log = logging.getLogger("xmodio.link")
+_BACKLOG = 50_000
+
+
+class TracingTransport(Transport):
+    """Writes a trace from a thread, so that a slow disk never holds up the line."""
+
+    def __init__(self, inner: Transport, path: str | os.PathLike[str]) -> None:
+        self.name, self.remote = inner.name, inner.remote
+        self._inner = inner
+        self._path = path
+        self._events: queue.SimpleQueue[Event | None] = queue.SimpleQueue()
+        self._writer: threading.Thread | None = None
+        self._started: float | None = None
+        self._size = 0
+        self._ended = False
+
+    async def open(self, settings: LineSettings, receiver: Receiver) -> None:
+        self._loop, self._receiver = asyncio.get_running_loop(), receiver
+        await self._inner.open(settings, self)
+        self._record("open", text=str(settings))
+        self._writer = threading.Thread(target=self._append, name="xmodio-trace", daemon=True)
+        self._writer.start()
+
+    async def create_file(self) -> None:
+        """Start the file. An existing one may hold the only record of a fault, so it stays."""
+
+        def create() -> None:
+            now = datetime.datetime.now(datetime.UTC).isoformat()
+            with open(self._path, "x", encoding="utf-8") as file:
+                file.write(trace_file.header(self.name, now))
+
+        if self._started is None:
+            try:
+                await in_thread(create)
+            except OSError as error:
+                raise FileFormatError(
+                    f"{self._path}: cannot start a trace: {error.strerror}"
+                ) from error
+            self._started = asyncio.get_running_loop().time()
+
+    def write(self, data: bytes) -> None:
+        self._record("tx", data)
+        self._inner.write(data)
+
+    async def close(self) -> None:
+        await self._inner.close()
+        writer, self._writer = self._writer, None
+        if writer is not None:
+            self._record("close")
+            self._events.put(None)
+            await in_thread(lambda: writer.join(CLOSE_TIMEOUT))
+
+    def data_received(self, data: bytes) -> None:
+        self._record("rx", data)
+        self._receiver.data_received(data)
+
+    def connection_lost(self, error: Exception | None) -> None:
+        self._record("lost", text=str(error or "closed by the other side"))
+        self._receiver.connection_lost(error)
+
+    def _record(self, kind: str, data: bytes = b"", text: str = "") -> None:
+        if self._ended or self._started is None:
+            return
+        if self._size > trace_file.SIZE_LIMIT or self._events.qsize() > _BACKLOG:
+            # A trace with a gap could not be replayed, so it ends here.
+            kind, text = "cut", "the file is full, or the disk too slow"
+            self._end(text)
+        self._events.put(Event(self._loop.time() - self._started, kind, data, text))
+
+    def _end(self, reason: object) -> None:
+        self._ended = True
+        log.warning("%s: the trace in %s has stopped: %s", self.name, self._path, reason)
+
+    def _append(self) -> None:
+        try:
+            with open(self._path, "a", encoding="utf-8") as file:
+                while (event := self._events.get()) is not None:
+                    self._size += file.write(event.line())
+                    if self._events.empty():
+                        file.flush()
+        except OSError as error:
+            self._end(error)
