@@ -1,0 +1,1 @@
+"""A link owns one transport: queue, deadlines, retries, resynchronisation and reconnection."""

@@ -1,0 +1,41 @@
+"""What a protocol module tells the link about one exchange."""
+
+from collections.abc import Callable
+from typing import Generic, TypeAlias, TypeVar
+
+import attrs
+
+from xmodio.errors import DeviceError, ProtocolError
+
+T = TypeVar("T")
+
+Parsed: TypeAlias = tuple[T | DeviceError, int] | None
+"""The reply and the number of bytes that it took up, or None while it is incomplete."""
+
+
+@attrs.frozen
+class Request(Generic[T]):
+    """A frame to send, and how to understand what comes back.
+
+    `parse` gets all bytes received so far, so its result cannot depend on how they were split.
+    It returns a refusal as a `DeviceError` and raises `ProtocolError` for a malformed reply.
+    """
+
+    name: str
+    frame: bytes
+    parse: Callable[[bytearray], Parsed[T]]
+    # The longest valid reply: it sizes the deadline and caps the buffer.
+    reply_size: int
+    device_time: float = 0.0
+    # Safe to send again, whether or not the device carried it out.
+    repeatable: bool = False
+    # Changes something on the device: goes ahead of polls, and "may have happened" on failure.
+    writes: bool = False
+
+
+class NotUnderstoodError(DeviceError):
+    """The device saw a damaged request and did nothing, so any request may be repeated."""
+
+
+class MisunderstoodError(ProtocolError):
+    """The device seems to have done something else. A retry would hide that from the user."""
