@@ -1,0 +1,121 @@
+"""What all drivers share: opening, closing and the options of their link."""
+
+import abc
+import logging
+import os
+from collections.abc import Callable, Generator
+from typing import Any, Self, TypeAlias, TypedDict
+
+import attrs
+
+from xmodio import _checks
+from xmodio._tasks import uninterrupted
+from xmodio.channels import Script
+from xmodio.errors import PortError
+from xmodio.link.link import Link
+from xmodio.link.statistics import LinkStatistics
+from xmodio.link.steps import Upset
+from xmodio.transport.base import LineSettings, Transport
+from xmodio.transport.urls import transport_for
+
+log = logging.getLogger("xmodio.devices")
+
+PortLike: TypeAlias = str | os.PathLike[str] | Transport
+Progress: TypeAlias = Callable[[int, int], object]
+"""Called with the amount done and the total."""
+
+
+class LinkOptions(TypedDict, total=False):
+    """The keyword arguments that every driver's `open` takes besides its own."""
+
+    retries: int
+    dtr: bool
+    rts: bool
+    keep_trying: bool
+    trace: str | os.PathLike[str] | None
+
+
+class Device(abc.ABC):
+    """A driver's `open` makes it without I/O; `async with` or `await` then opens the port."""
+
+    def __init__(
+        self, port: PortLike, settings: LineSettings, timeout: float, options: LinkOptions
+    ) -> None:
+        if unknown := options.keys() - LinkOptions.__optional_keys__:
+            raise TypeError(f"open() got an unexpected keyword argument {min(unknown)!r}")
+        settings = attrs.evolve(
+            settings,
+            baudrate=_checks.integer("baudrate", settings.baudrate, 50, 4_000_000),
+            dtr=_checks.boolean("dtr", options.get("dtr", True)),
+            rts=_checks.boolean("rts", options.get("rts", True)),
+        )
+        timeout = _checks.positive("timeout", timeout)
+        retries = _checks.integer("retries", options.get("retries", 2), 0, 100)
+        self._keep_trying = _checks.boolean("keep_trying", options.get("keep_trying", False))
+        transport = transport_for(port)
+        self._start_trace = None
+        if (trace := options.get("trace")) is not None:
+            from xmodio.transport.tracing import TracingTransport
+
+            transport = TracingTransport(transport, trace)
+            self._start_trace = transport.create_file
+        self._link = Link(transport, settings, timeout, retries, self._synchronise, self._claim)
+        self._is_open = False
+
+    @property
+    def name(self) -> str:
+        """The port, as the user gave it."""
+        return self._link.name
+
+    @property
+    def statistics(self) -> LinkStatistics:
+        return self._link.statistics
+
+    async def close(self) -> None:
+        """Close the port, within a deadline. No output changes."""
+        if self._is_open:
+            self._is_open = False
+            await uninterrupted(self._link.close())
+
+    async def __aenter__(self) -> Self:
+        if self._is_open:
+            raise PortError(f"{self.name}: this driver is open already")
+        if self._start_trace is not None:
+            await self._start_trace()
+        await self._link.open(self._keep_trying)
+        self._is_open = True
+        return self
+
+    async def __aexit__(self, *exc_info: object) -> None:
+        await self.close()
+
+    def __await__(self) -> Generator[Any, None, Self]:
+        return self.__aenter__().__await__()
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} on {self.name}>"
+
+    @abc.abstractmethod
+    def _synchronise(self, upset: Upset) -> Script[None]:
+        """Prove that the line is in step, and restore the device's settings."""
+
+    def _claim(self, data: bytes) -> bool:
+        """Take bytes that arrived while idle, if this device may speak unasked."""
+        return False
+
+
+def guarded(progress: Progress | None) -> Progress:
+    """A user's callback runs in the middle of a transfer, which its failure must not break."""
+
+    def report(done: int, total: int) -> None:
+        nonlocal progress
+        try:
+            if progress is not None:
+                progress(done, total)
+        except Exception:
+            progress = None
+            log.exception("the progress callback failed, and is not called again")
+
+    if progress is not None and not callable(progress):
+        raise TypeError(f"progress must be a function of (done, total), not {progress!r}")
+    return report

@@ -1,0 +1,1 @@
+"""The BS537 command set of the XMOD MCB-537."""
