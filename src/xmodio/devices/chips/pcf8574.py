@@ -1,0 +1,108 @@
+"""The PCF8574 and PCF8574A: eight quasi-bidirectional pins."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar, TypeVar
+
+from xmodio import _checks
+from xmodio.channels import Changes, Channel, Fetch, Script
+from xmodio.devices.chips.base import Chip
+from xmodio.devices.i2c_modem.driver import I2CModem
+from xmodio.devices.i2c_modem.expander import EXPANDER_ADDRESSES, Expander
+from xmodio.devices.latch import bit_channel, merge
+
+T = TypeVar("T")
+
+
+class PCF8574(Chip):
+    """A digital card. Pins in the mask `inputs` are inputs; the others are outputs.
+
+    `active_low` is True or a mask of the pins that are on while low. The first write to a pin
+    must set all eight: the other outputs take their bits from `initial`, or by default keep
+    the levels that they have at that moment.
+    """
+
+    _ADDRESSES: ClassVar[Sequence[range]] = EXPANDER_ADDRESSES
+
+    def __init__(
+        self,
+        modem: I2CModem,
+        address: int,
+        *,
+        inputs: int = 0,
+        active_low: bool | int = False,
+        initial: int | None = None,
+    ) -> None:
+        super().__init__(modem, address)
+        self._inputs = _checks.integer("inputs", inputs, 0, 0xFF)
+        if isinstance(active_low, bool):
+            active_low = 0xFF * active_low
+        self._inverted = _checks.integer("active_low", active_low, 0, 0xFF)
+        if initial is not None:
+            initial = _checks.integer("initial", initial, 0, 0xFF) ^ self._inverted
+        card = self._card = self._bus.state(self.address, Expander)
+        card.has_driver, card.inputs, card.initial = True, self._inputs, initial
+        self._interrupts = modem._interrupts
+
+    async def read(self) -> int:
+        """The levels of all eight pins, with polarity applied. A loaded output reads as low."""
+        return await self._read(self._card.read()) ^ self._inverted
+
+    async def write(self, value: int) -> None:
+        """Set all outputs. The bits of input pins are ignored."""
+        outputs = 0xFF & ~self._inputs
+        await self.port(output=True).write(_checks.integer("value", value, 0, 0xFF) & outputs)
+
+    async def read_pin(self, pin: int) -> bool:
+        mask = 1 << _checks.integer("pin", pin, 0, 7)
+        return bool(await self.read() & mask)
+
+    async def write_pin(self, pin: int, value: bool) -> None:
+        """Set one output, and leave the others alone."""
+        channel = self.pin(pin)
+        if not channel.writable:
+            raise ValueError(f"{channel.name} is an input (inputs={self._inputs:#04x})")
+        await channel.write(value)
+
+    def pin(self, pin: int) -> Channel[bool]:
+        """One pin as a channel."""
+        mask = 1 << _checks.integer("pin", pin, 0, 7)
+        return self._channel(f"pin {pin} of {self._name}", bool, mask, not mask & self._inputs)
+
+    def port(self, *, output: bool | None = None) -> Channel[int]:
+        """The output pins, or else the input pins, as one channel; the other bits are 0."""
+        if output is None:
+            output = self._inputs != 0xFF
+        mask = 0xFF & ~self._inputs if output else self._inputs
+        if not mask:
+            missing = "outputs" if output else "inputs"
+            raise ValueError(f"{self._name} has no {missing} (inputs={self._inputs:#04x})")
+        return self._channel(self._name, int, mask, output)
+
+    def _channel(self, name: str, kind: type[T], mask: int, output: bool) -> Channel[T]:
+        card = self._card
+        return bit_channel(
+            self._source,
+            name,
+            card,
+            kind,
+            mask,
+            card.driven_levels if output else int,
+            inverted=self._inverted,
+            latch=card.latch if output else None,
+        )
+
+    def _plan(self, channels: Sequence[Channel[Any]]) -> Sequence[Fetch]:
+        watch, card = self._interrupts, self._card
+        if watch is None or any(channel.writable for channel in channels):
+            return [Fetch(channels, card.read, self._bus.read_time(1))]
+        watch.watch(card)
+        return [Fetch(channels, lambda: watch.read(card), watch.wire_time())]
+
+    def _write_channels(self, changes: Changes) -> Script[None]:
+        return self._card.write(*merge(changes))
+
+
+class PCF8574A(PCF8574):
+    """A PCF8574 at the addresses 0x38 to 0x3F."""
+
+    _ADDRESSES = EXPANDER_ADDRESSES[1:]

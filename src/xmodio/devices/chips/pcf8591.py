@@ -1,0 +1,146 @@
+"""The PCF8591: four 8-bit analog inputs and one output."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from xmodio import _checks
+from xmodio._checks import Spelled
+from xmodio.channels import Changes, Channel, Fetch, Script
+from xmodio.devices.chips.base import Chip
+from xmodio.devices.chips.pcf8591_state import AUTO_INCREMENT, OUTPUT_ON, Converter
+from xmodio.devices.i2c_modem.driver import I2CModem
+from xmodio.errors import OutputLostError
+from xmodio.values import AnalogValue
+
+
+class PCF8591Mode(Spelled):
+    """How the four pins make up channels, in the order of the datasheet's modes 0 to 3."""
+
+    SINGLE_ENDED = "single-ended"
+    THREE_DIFFERENTIAL = "three-differential"
+    MIXED = "mixed"
+    TWO_DIFFERENTIAL = "two-differential"
+
+
+# For each mode and channel: whether it is a difference, and so signed.
+_SIGNED = ((False,) * 4, (True,) * 3, (False, False, True), (True,) * 2)
+
+
+class PCF8591(Chip):
+    """An analog card, on which code 255 is `full_scale` volts.
+
+    Reading switches the output driver on, at the chip's last DAC value (0 V after power-on).
+    With `output=False` the output is left floating instead, and channels are read one by one.
+    """
+
+    _ADDRESSES = (range(0x48, 0x50),)
+
+    def __init__(
+        self,
+        modem: I2CModem,
+        address: int,
+        *,
+        full_scale: float = 10.0,
+        mode: PCF8591Mode | str | int = PCF8591Mode.SINGLE_ENDED,
+        output: bool = True,
+    ) -> None:
+        super().__init__(modem, address)
+        self._full_scale = _checks.positive("full_scale", full_scale)
+        if isinstance(mode, str):
+            mode = list(PCF8591Mode).index(PCF8591Mode(mode))
+        self._signed = _SIGNED[_checks.integer("mode", mode, 0, 3)]
+        self._output = _checks.boolean("output", output)
+        self._control = mode << 4 | OUTPUT_ON * self._output
+        self._chip = self._bus.state(self.address, Converter)
+        self._chip.control = self._control | OUTPUT_ON | AUTO_INCREMENT
+
+    async def read(self, channel: int) -> AnalogValue:
+        """Convert one channel. Differences are signed."""
+        channel = self._checked(channel)
+        return self._value(channel, (await self._read(self._fetch([channel])))[channel])
+
+    async def read_all(self) -> list[AnalogValue]:
+        """Convert every channel of the mode: four, three, three or two."""
+        codes = await self._read(self._fetch(range(len(self._signed))))
+        return [self._value(channel, code) for channel, code in codes.items()]
+
+    async def write(self, volts: float) -> None:
+        """Set the output, from 0 to `full_scale`."""
+        await self.output().write(volts)
+
+    def input(self, channel: int) -> Channel[float]:
+        """An input as a channel, in volts."""
+        channel = self._checked(channel)
+
+        def decode(codes: dict[int, int]) -> float:
+            return self._volts(self._raw(channel, codes[channel]))
+
+        return Channel(
+            self._source, f"input {channel} of {self._name}", channel, decode, float, "V"
+        )
+
+    def output(self) -> Channel[float]:
+        """The output as a channel, in volts. Its value is unknown until it has been written."""
+        if not self._output:
+            raise ValueError(f"{self._name} was made with output=False")
+        chip, name = self._chip, f"output of {self._name}"
+
+        def decode(codes: object) -> float | None:
+            if chip.lost:
+                raise OutputLostError(
+                    f"{self._bus.link.name}: the {name} is in doubt, after a power cut or an "
+                    "unconfirmed write. Write it again if that is safe"
+                )
+            return None if chip.code is None else self._volts(chip.code)
+
+        def encode(volts: float) -> int:
+            return round(volts / self._full_scale * 255)
+
+        return Channel(
+            self._source,
+            name,
+            chip,
+            decode,
+            float,
+            "V",
+            check=lambda v: self._volts(encode(_checks.number(name, v, 0, self._full_scale))),
+            encode=encode,
+            holds=lambda volts: not chip.lost and chip.code == encode(volts),
+        )
+
+    def _plan(self, channels: Sequence[Channel[Any]]) -> Sequence[Fetch]:
+        wanted = sorted({channel.port for channel in channels if not channel.writable}) or [0]
+        bus = self._bus
+        if self._reads_all(wanted):
+            time = bus.write_time(1) + bus.read_time(1 + len(self._signed))
+        else:
+            time = len(wanted) * (bus.write_time(1) + bus.read_time(2))
+        return [Fetch(channels, lambda: self._fetch(wanted), time)]
+
+    def _reads_all(self, wanted: Sequence[int]) -> bool:
+        return len(wanted) > 1 and self._output  # auto-increment needs the output on
+
+    def _fetch(self, wanted: Sequence[int]) -> Script[dict[int, int]]:
+        if self._reads_all(wanted):
+            control = self._control | AUTO_INCREMENT
+            return dict(enumerate((yield from self._chip.convert(control, len(self._signed)))))
+        codes = {}
+        for channel in wanted:
+            (codes[channel],) = yield from self._chip.convert(self._control | channel, 1)
+        return codes
+
+    def _write_channels(self, changes: Changes) -> Script[None]:
+        return self._chip.set_output(changes[-1][1])
+
+    def _checked(self, channel: int) -> int:
+        return _checks.integer("channel", channel, 0, len(self._signed) - 1)
+
+    def _value(self, channel: int, code: int) -> AnalogValue:
+        raw = self._raw(channel, code)
+        return AnalogValue(raw, self._volts(raw))
+
+    def _raw(self, channel: int, code: int) -> int:
+        return code - 256 if self._signed[channel] and code > 127 else code
+
+    def _volts(self, raw: int) -> float:
+        return raw * self._full_scale / 255

@@ -1,0 +1,113 @@
+"""What is known about a PCF8591's control register and DAC, neither of which can be read."""
+
+import logging
+import math
+
+from xmodio.channels import Script
+from xmodio.devices.i2c_modem.bus import Bus, ChipState
+from xmodio.errors import NoAcknowledgeError, XmodioError
+
+log = logging.getLogger("xmodio.devices")
+
+OUTPUT_ON = 0x40
+AUTO_INCREMENT = 0x04
+_POWER_ON_RESULT = 0x80
+_NOISE_MARGIN = 8
+# How long the control byte that went out with a DAC value may serve the next read.
+_PRIMED_FOR = 0.1
+
+
+class Converter(ChipState):
+    """The DAC cannot be read back. Its loss shows only in the first byte of the next read."""
+
+    def __init__(self, bus: Bus, address: int) -> None:
+        super().__init__(bus, address)
+        self.control = OUTPUT_ON | AUTO_INCREMENT
+        self.code: int | None = None
+        self.lost = False
+        self._unconfirmed: int | None = None
+        self._primed_at = -math.inf
+        # The control byte and first value of the latest read, which the chip then converts again.
+        self._previous: tuple[int, int] | None = None
+        self._was_away = False
+
+    def convert(self, control: int, count: int) -> Script[bytes]:
+        return self.bus.link.retried(lambda: self._convert(control, count))
+
+    def set_output(self, code: int) -> Script[None]:
+        return self.bus.link.retried(lambda: self._set_output(code))
+
+    def note_raw_read(self) -> None:
+        self._unprime()
+        self._previous = None
+
+    def raw_write(self, write: Script[None], data: bytes) -> Script[None]:
+        self._unprime()
+        if len(data) > 1 or not data[0] & OUTPUT_ON:
+            self.code = None
+        return write
+
+    def restore(self, disturbed: bool, outage: bool) -> Script[None]:
+        self._unprime()
+        self._was_away |= outage
+        requested = self._unconfirmed
+        code = self.code if requested is None or outage else requested
+        if disturbed and code is not None and (not self.lost or code == requested):
+            yield from self._set_output(code)
+        self._unconfirmed = None
+
+    def _unprime(self) -> None:
+        self._primed_at = -math.inf
+
+    def _convert(self, control: int, count: int) -> Script[bytes]:
+        primed = control == self.control and self.bus.link.now() - self._primed_at < _PRIMED_FOR
+        self._unprime()
+        previous, self._previous = self._previous, None
+        try:
+            if not primed:
+                yield from self.bus.write(self.address, bytes([control]))
+                self.control = control
+            data = yield from self.bus.read(self.address, 1 + count)
+        except NoAcknowledgeError:
+            self._was_away = True
+            raise
+        restarted = data[0] == _POWER_ON_RESULT and (
+            self._was_away or not _could_be_a_conversion(previous, control, data[1])
+        )
+        self._was_away = False
+        if restarted:
+            self._note_restart()
+            # The restart may have come after the control byte, and undone it.
+            return (yield from self._convert(control, count))
+        self._previous = control, data[1]
+        return data[1:]
+
+    def _note_restart(self) -> None:
+        if self.code is not None and not self.lost:
+            self.lost = True
+            name = self.bus.link.name
+            log.warning("%s: the card at %#04x has lost power and its output", name, self.address)
+
+    def _set_output(self, code: int) -> Script[None]:
+        self._unprime()
+        self._unconfirmed = code
+        try:
+            yield from self.bus.write(self.address, bytes([self.control, code]))
+        except XmodioError as error:
+            self._was_away |= isinstance(error, NoAcknowledgeError)
+            if error.may_have_happened:
+                self.lost = True
+            else:
+                self._unconfirmed = None
+            raise
+        if self.lost or self._was_away:  # an earlier restart says nothing about this value
+            self._was_away, self._previous = False, None
+        self.code, self.lost, self._unconfirmed = code, False, None
+        self._primed_at = self.bus.link.now()
+
+
+def _could_be_a_conversion(previous: tuple[int, int] | None, control: int, now: int) -> bool:
+    if previous is None:
+        return True
+    ends = [previous[1], now] if previous[0] == control else [previous[1]]
+    return min(ends) - _NOISE_MARGIN <= _POWER_ON_RESULT <= max(ends) + _NOISE_MARGIN
