@@ -1,1 +1,21 @@
-"""Byte-level device simulators."""
+"""Byte-level simulators of the devices, with wire timing and faults."""
+
+from xmodio.sim.base import Simulator
+from xmodio.sim.chips import ChipModel, PCF8574Model, PCF8591Model
+from xmodio.sim.faults import Fault, Faults
+from xmodio.sim.i2c_modem import I2CModemSimulator
+from xmodio.sim.loops import PreciseLoop, VirtualTimeLoop
+from xmodio.sim.mcb537 import MCB537Simulator
+
+__all__ = [
+    "ChipModel",
+    "Fault",
+    "Faults",
+    "I2CModemSimulator",
+    "MCB537Simulator",
+    "PCF8574Model",
+    "PCF8591Model",
+    "PreciseLoop",
+    "Simulator",
+    "VirtualTimeLoop",
+]
