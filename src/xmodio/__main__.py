@@ -1,0 +1,3 @@
+from xmodio.cli.main import main
+
+main()

@@ -1,0 +1,113 @@
+"""The `xmodio` command: its subcommands, and what becomes of their errors."""
+
+import contextlib
+import importlib.metadata
+import io
+import logging
+import os
+import pkgutil
+import sys
+from typing import Annotated
+
+import typer
+
+from xmodio.cli import output
+from xmodio.errors import PortError, XmodioError
+
+# Each is a command's function or a Typer of subcommands. Only the one that is called is loaded.
+_COMMANDS = {
+    "demo": "demo:demo",
+    "ports": "ports:ports",
+    "info": "info:info",
+    "scan": "scan:scan",
+    "check": "check:check",
+    "read": "points:read",
+    "write": "points:write",
+    "record": "record:record",
+    "panel": "panel:panel",
+    "mqtt": "mqtt:mqtt",
+    "capture": "capture:capture",
+    "bench": "bench:bench",
+    "sim": "sim:sim",
+    "multilab2": "multilab2:app",
+    "ccbasic": "ccbasic:app",
+    "ccontrol": "ccontrol:app",
+}
+
+# The first match counts. A file's or an argument's fault is a ValueError or a TypeError.
+_EXIT_CODES: tuple[tuple[type[Exception], int], ...] = (
+    (ValueError, 2),
+    (TypeError, 2),
+    (PortError, 3),
+    (XmodioError, 1),
+    (OSError, 1),
+)
+
+
+class _NoteHandler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        output.note(f"{record.levelname.lower()}: {record.getMessage()}")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        output.say(f"xmodio {importlib.metadata.version('xmodio')}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show it.")
+    ] = False,
+    verbose: Annotated[
+        bool, typer.Option("--verbose", "-v", help="Log every fault on a line, and its repair.")
+    ] = False,
+) -> None:
+    logging.getLogger("xmodio").setLevel(logging.DEBUG if verbose else logging.WARNING)
+
+
+def _app(arguments: list[str]) -> typer.Typer:
+    app = typer.Typer(
+        callback=_options,
+        help="Drive and poll serial I/O hardware.",
+        epilog="Exit codes: 0 done; 1 a device failed or refused; 2 wrong usage or a bad file; "
+        "3 a port cannot be opened or was lost; 130 Ctrl-C; 143 SIGTERM.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    called = next((word for word in arguments if word not in ("-v", "--verbose")), "")
+    for name in [called] if called in _COMMANDS else _COMMANDS:
+        command = pkgutil.resolve_name(f"xmodio.cli.{_COMMANDS[name]}")
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name)(command)
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Always ends in `SystemExit`."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # an old code page has no sign for every unit
+    logger, handler = logging.getLogger("xmodio"), _NoteHandler()
+    logger.addHandler(handler)
+    try:
+        _app(arguments)(arguments, prog_name="xmodio")
+    except BrokenPipeError:
+        with contextlib.suppress(OSError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    except Exception as error:
+        code = next((code for kind, code in _EXIT_CODES if isinstance(error, kind)), None)
+        if code is None:
+            raise
+        output.note(f"error: {error}")
+        sys.exit(code)
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(logging.NOTSET)
