@@ -1,0 +1,105 @@
+"""Takes bytes from a task's data area exactly once, whatever becomes of the line or the caller."""
+
+from xmodio.channels import Script
+from xmodio.devices.multilab2.session import Session
+from xmodio.errors import DeviceError
+from xmodio.protocol.multilab2 import calls
+from xmodio.protocol.multilab2.calls import DataBlock
+from xmodio.protocol.multilab2.codes import Pointer
+from xmodio.protocol.multilab2.tables import TaskDescriptor
+
+_UNKNOWN = 0xFFFF_FFFF
+
+
+class Reader:
+    """Scripts put what they read into `held`, and callers take it from there without awaiting.
+
+    So a cancelled caller leaves its bytes to the next one. Every read names the position that it
+    expects, so after one whose reply was lost, it is known where to put the pointer back.
+    """
+
+    def __init__(self, session: Session, task: int) -> None:
+        self._session, self._task = session, task
+        self.held = bytearray()
+        self.forget()
+
+    def forget(self) -> None:
+        self.held.clear()
+        # The card's read pointer, and where it last stood other than by our own reading.
+        self._position = self._jumped_to = _UNKNOWN
+        # Where the read pointer belongs, and how far on an unconfirmed request may have left it.
+        self._doubt: tuple[int, int] | None = None
+        self._gap = False
+
+    @property
+    def ahead(self) -> bool:
+        """Whether the card's read pointer may be past bytes that no caller has had."""
+        return bool(self.held) or self._doubt is not None
+
+    def take(self, size: int) -> bytes:
+        data = bytes(self.held[:size])
+        del self.held[:size]
+        return data
+
+    def fetch(self, most: int, unit: int) -> Script[DataBlock]:
+        """Add up to `most` bytes to `held`, in whole units; see `calls.read_data`."""
+        yield from self._settle()
+        if self._gap:
+            self._gap = False
+            raise DeviceError(
+                f"{self._session.link.name}: task {self._task}'s read pointer was moved on the "
+                "card while a reply was lost, so data may be missing here"
+            )
+        expected = self._position
+        block = yield from self._read(most, unit)
+        if block.read_position != expected:
+            block = yield from self._read(most, unit)
+        return block
+
+    def descriptor(self) -> Script[TaskDescriptor]:
+        """The TDT, whose read pointer is after the bytes in `held`."""
+        yield from self._settle()
+        return (yield from self._session.send(calls.read_tdt(self._task)))
+
+    def put_back(self) -> Script[None]:
+        """Return `held` to the card, unless a program there has moved the pointer since."""
+        yield from self._settle()
+        if self.held:
+            position = (yield from self.descriptor()).read_position
+            if position == self._position and position - len(self.held) >= self._jumped_to:
+                self._doubt = position - len(self.held), position
+                self.held.clear()
+                yield from self._return_from(position)
+        if not self.held:
+            self._position = _UNKNOWN  # what follows may move the pointer
+
+    def _read(self, most: int, unit: int) -> Script[DataBlock]:
+        expected = self._position
+        if expected != _UNKNOWN:
+            self._doubt = expected, expected + most
+        try:
+            block = yield from self._session.send(calls.read_data(self._task, expected, most, unit))
+        except DeviceError as error:
+            if not error.may_have_happened:
+                self._doubt = None
+            raise
+        if block.read_position != expected:
+            self._jumped_to = block.read_position
+        self._doubt, self._position = None, block.read_position + len(block.data)
+        self.held += block.data
+        return block
+
+    def _settle(self) -> Script[None]:
+        if self._doubt is not None:
+            descriptor = yield from self._session.send(calls.read_tdt(self._task))
+            yield from self._return_from(descriptor.read_position)
+
+    def _return_from(self, position: int) -> Script[None]:
+        assert self._doubt is not None
+        home, furthest = self._doubt
+        if not home <= position <= furthest:
+            self._gap = True
+        elif position != home:
+            call = calls.move_pointer(self._task, Pointer.READ, home - position)
+            yield from self._session.send(call)
+        self._doubt, self._position = None, home

@@ -1,0 +1,92 @@
+"""Numbers the requests to the gateway, and gets the line to it back in step."""
+
+from typing import TypeVar
+
+from xmodio.channels import Script
+from xmodio.errors import DeviceError, ProtocolError
+from xmodio.link.link import Link
+from xmodio.link.steps import Cause, Listen, Upset, ask
+from xmodio.link.wire import show
+from xmodio.protocol.multilab2 import codes, exchange, framing
+from xmodio.protocol.multilab2.codes import MAX_DATA, Operation, Status
+from xmodio.protocol.multilab2.exchange import Call
+from xmodio.protocol.multilab2.framing import Frame
+
+T = TypeVar("T")
+
+_PROBES = 3
+_DRAIN_LIMIT = 1.0
+_SMALLEST_PIECE = 32
+
+
+class Session:
+    """`piece_size` is how much of a long transfer to put in one frame: less on a noisy line."""
+
+    def __init__(self, link: Link) -> None:
+        self.link = link
+        self.is_open = False
+        self.piece_size = MAX_DATA
+        self._number = self._sequence = self._probe = 0
+
+    async def call(self, call: Call[T]) -> T:
+        return await self.link.run(self.send(call), call.name, urgent=call.writes)
+
+    def send(self, call: Call[T]) -> Script[T]:
+        try:
+            return (yield from self._send_once(call))
+        except DeviceError as error:
+            # A restarted gateway no longer knows whether it carried out an earlier attempt.
+            if error.code != Status.WRONG_SESSION or error.may_have_happened:
+                raise
+        yield from self._greet()
+        return (yield from self._send_once(call))
+
+    def refusal(self, what: str, status: Status, detail: int = 0) -> DeviceError:
+        """The error for something that the gateway would refuse, found before it was asked."""
+        return DeviceError(
+            f"{self.link.name}: {what}: {codes.reason(status, detail)}", status.value
+        )
+
+    def synchronise(self, upset: Upset) -> Script[None]:
+        if upset.cause is Cause.FAILED:
+            self.piece_size = max(_SMALLEST_PIECE, self.piece_size // 2)
+        return self._greet()
+
+    def _send_once(self, call: Call[T]) -> Script[T]:
+        self._sequence = (self._sequence + 1) & 0xFFFF
+        result = yield from ask(call.request(self._number, self._sequence))
+        self.piece_size = min(MAX_DATA, self.piece_size + _SMALLEST_PIECE)
+        return result
+
+    def _greet(self) -> Script[None]:
+        """The gateway answers in order, so nothing older can follow the reply to a HELLO."""
+        link, noise = self.link, b""
+        patience = link.timeout + link.quiet_time
+        limit = _DRAIN_LIMIT + 2 * framing.wire_size(framing.MAX_PAYLOAD) * link.settings.byte_time
+        for _ in range(_PROBES):
+            self._probe = (self._probe + 1) & 0xFFFF
+            hello = Frame(Operation.HELLO, self._number, self._probe)
+
+            def answered(heard: bytearray, hello: Frame = hello) -> bool:
+                return heard.endswith(framing.DELIMITER) and _reply_in(heard, hello) is not None
+
+            heard = yield Listen(framing.encode(hello), patience, patience, answered, limit)
+            noise = heard or noise
+            if (reply := _reply_in(heard, hello)) is None:
+                continue
+            if (error := exchange.refusal(reply)) is not None:
+                raise DeviceError(f"{link.name}: {error}", error.code)
+            if len(reply.payload) == codes.WORD.size:
+                (self._number,) = codes.WORD.unpack(reply.payload)
+                return
+        if not noise:
+            raise link.silence_error("HELLO, so the gateway may not be running on the card's PC")
+        raise ProtocolError(
+            f"{link.name}: HELLO to the gateway got {show(noise)}. Likely causes: a wrong baud "
+            f"rate ({link.settings}), noise on the line, another kind of device"
+        )
+
+
+def _reply_in(heard: bytes | bytearray, hello: Frame) -> Frame | None:
+    frames = framing.Splitter().feed(bytes(heard))
+    return next((frame for frame in frames if exchange.answers(frame, hello)), None)

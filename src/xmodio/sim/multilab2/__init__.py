@@ -1,0 +1,7 @@
+"""A simulated Multi-LAB/2 behind its gateway."""
+
+from xmodio.sim.multilab2.osx import DataSizeFrom, OsX
+from xmodio.sim.multilab2.simulator import MultiLab2Simulator
+from xmodio.sim.multilab2.task import Program, SimulatedTask
+
+__all__ = ["DataSizeFrom", "MultiLab2Simulator", "OsX", "Program", "SimulatedTask"]

@@ -1,0 +1,242 @@
+"""A model of OsX, the card's operating system. It has no clock: `run_until` moves its time."""
+
+import collections
+import math
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import attrs
+
+from xmodio import _checks
+from xmodio.protocol.multilab2.addresses import FIRST_MEBIBYTE, FarPointer
+from xmodio.protocol.multilab2.codes import Status
+from xmodio.protocol.multilab2.tables import (
+    TDT_SIZE,
+    ProgramDescriptor,
+    ProgramFlags,
+    TaskDescriptor,
+    TaskType,
+)
+from xmodio.protocol.multilab2.timers import CLOCK_HZ, TIMER_A_INTERRUPT, TIMER_BITS
+from xmodio.sim.multilab2.task import Program, Refusal, SimulatedTask
+
+# The manual gives neither figure.
+ROUNDS_PER_SECOND = 5000
+MEMORY_SIZE = 4 * FIRST_MEBIBYTE
+
+_TICKS_PER_ROUND = CLOCK_HZ // ROUNDS_PER_SECOND
+_FIRST_FREE_ADDRESS = 0x10000
+_LED_CHANGES_KEPT = 10_000
+
+
+class DataSizeFrom(_checks.Spelled):
+    """What sets the size of a data area that its program leaves open."""
+
+    SIZE = "size"
+    MINIMUM = "minimum"
+    MAXIMUM = "maximum"
+    GIVEN = "given"
+
+
+class OsX:
+    """Programs and their tables lie in the first MiB of `memory`, OsX's data areas above it.
+
+    The install flags' bits are not documented, so the model reads nothing into them. A user who
+    knows them passes `data_size_from`, which maps flags to a `DataSizeFrom`. Without it, a given
+    size other than 0 counts, or else the PDT's.
+    """
+
+    def __init__(
+        self,
+        programs: Iterable[type[Program]],
+        data_size_from: Callable[[int], DataSizeFrom | str] | None = None,
+    ) -> None:
+        self.programs = {program.descriptor.number: program for program in programs}
+        self._data_size_from = data_size_from
+        self.led = False
+        self.led_history: collections.deque[tuple[float, bool]]
+        self.led_history = collections.deque(maxlen=_LED_CHANGES_KEPT)
+        self._ticks = 0
+        self.reset()
+
+    def reset(self) -> None:
+        self.memory = bytearray(MEMORY_SIZE)
+        self.tasks: dict[int, SimulatedTask] = {}
+        self._free_low, self._free_high = _FIRST_FREE_ADDRESS, FIRST_MEBIBYTE
+        self._handlers: dict[int, SimulatedTask] = {}
+        self._unmasked: set[int] = set()
+        self._awake: dict[int, SimulatedTask] = {}
+        self._timer_count = self._timer_started = 0
+        self.set_led(False)
+
+    @property
+    def time(self) -> float:
+        """Seconds since the model was made."""
+        return self._ticks / CLOCK_HZ
+
+    @property
+    def busy(self) -> bool:
+        """Whether any task will run as time passes."""
+        return bool(self._awake) or self._timer_interrupts
+
+    def run_until(self, time: float) -> None:
+        """Run every round of NI tasks and every timer interrupt up to `time`, in their order."""
+        end = round(time * CLOCK_HZ)
+        while True:
+            next_round = next_interrupt = math.inf
+            if self._awake:
+                next_round = self._next_multiple(_TICKS_PER_ROUND, 0)
+            if self._timer_interrupts:
+                next_interrupt = self._next_multiple(self._timer_count, self._timer_started)
+            due = min(next_round, next_interrupt)
+            if due > end:
+                break
+            self._ticks = int(due)
+            if due == next_interrupt:
+                self.interrupt(TIMER_A_INTERRUPT)
+            if due == next_round:
+                for task in list(self._awake.values()):
+                    if task.number in self._awake:
+                        task.program.main()
+        self._ticks = max(self._ticks, end)
+
+    def task(self, number: int) -> SimulatedTask:
+        if number not in self.tasks:
+            raise Refusal(Status.UNKNOWN_TASK)
+        return self.tasks[number]
+
+    def install(
+        self,
+        program: int,
+        task: int,
+        interrupt: int = 0,
+        data_size: int = 0,
+        flags: int = 0,
+        file: bytes = b"",
+    ) -> SimulatedTask:
+        """Lay out the tables and areas of the class with the number `program`, and auto-init."""
+        if task in self.tasks:
+            raise Refusal(Status.TASK_TAKEN)
+        if program not in self.programs:
+            raise Refusal(Status.UNKNOWN_PROGRAM)
+        code = self.programs[program]
+        pdt = code.descriptor
+        on_interrupt = pdt.task_type is not TaskType.NI
+        if ProgramFlags.PDT_INFO_ENABLE in pdt.flags:
+            interrupt = pdt.interrupt
+        if on_interrupt and interrupt in self._handlers:
+            raise Refusal(Status.INTERRUPT_TAKEN, self._handlers[interrupt].number)
+        size = self._data_size(pdt, data_size, flags)
+        tdt_address = self._lay_out(code, task, interrupt if on_interrupt else 0, size, file)
+        installed = self.tasks[task] = SimulatedTask(self.memory, tdt_address, file)
+        if on_interrupt:
+            self._handlers[interrupt] = installed
+        installed.program = code(installed, self)
+        installed.program.auto_init()
+        return installed
+
+    def call_procedure(self, task: int, number: int) -> None:
+        self._entry(task, number, function=False)()
+
+    def call_function(self, task: int, number: int, argument: bytes) -> bytes:
+        return bytes(self._entry(task, number, function=True)(argument))
+
+    def wake(self, task: int) -> None:
+        self._ni_task(task).set_activations(1)
+        self._awake[task] = self.tasks[task]
+
+    def sleep(self, task: int) -> None:
+        self._ni_task(task).set_activations(0)
+        self._awake.pop(task, None)
+
+    def start_timer_a(self, count: int) -> None:
+        self._timer_count = _checks.integer("count", count, 1, 1 << TIMER_BITS["A"])
+        self._timer_started = self._ticks
+
+    def unmask(self, interrupt: int) -> None:
+        self._unmasked.add(interrupt)
+
+    def mask(self, interrupt: int) -> None:
+        self._unmasked.discard(interrupt)
+
+    def interrupt(self, number: int) -> None:
+        """Raise an interrupt: unless it is masked, its task's main procedure runs."""
+        if number in self._unmasked and number in self._handlers:
+            self._handlers[number].program.main()
+
+    def set_led(self, on: bool) -> None:
+        if on != self.led:
+            self.led = on
+            self.led_history.append((self.time, on))
+
+    @property
+    def _timer_interrupts(self) -> bool:
+        return self._timer_count > 0 and TIMER_A_INTERRUPT in self._unmasked
+
+    def _next_multiple(self, period: int, origin: int) -> int:
+        return self._ticks + period - (self._ticks - origin) % period
+
+    def _ni_task(self, number: int) -> SimulatedTask:
+        task = self.task(number)
+        if task.program.descriptor.task_type is not TaskType.NI:
+            raise Refusal(Status.NOT_NI_TASK)
+        return task
+
+    def _entry(self, task: int, number: int, function: bool) -> Any:
+        program = self.task(task).program
+        names = ("main", "auto_init", *program.entries)
+        if not 0 <= number < len(names):
+            raise Refusal(Status.UNKNOWN_PROCEDURE, len(names))
+        if (names[number] in program.functions) != function:
+            raise Refusal(Status.WRONG_CALL)
+        return getattr(program, names[number])
+
+    def _data_size(self, pdt: ProgramDescriptor, given: int, flags: int) -> int:
+        if pdt.flags & (ProgramFlags.FIXED_DATA_SIZE | ProgramFlags.LOCAL_DATA):
+            return pdt.data_size
+        if self._data_size_from is None:
+            return given or pdt.data_size
+        return {
+            DataSizeFrom.SIZE: pdt.data_size,
+            DataSizeFrom.MINIMUM: pdt.data_minimum,
+            DataSizeFrom.MAXIMUM: pdt.data_maximum,
+            DataSizeFrom.GIVEN: given,
+        }[DataSizeFrom(self._data_size_from(flags))]
+
+    def _lay_out(
+        self, code: type[Program], task: int, interrupt: int, data_size: int, file: bytes
+    ) -> int:
+        """Place the file, both tables and both areas. Returns the TDT's address."""
+        pdt, count = code.descriptor, 2 + len(code.entries)
+        start = FarPointer.from_physical(min(self._free_low, FIRST_MEBIBYTE - 16))
+        procedures = tuple(FarPointer(start.segment, number) for number in range(count))
+        pdt = attrs.evolve(pdt, procedures=procedures)
+        pdt_address = self._free_low + max(len(file), count)
+        tdt_address = pdt_address + len(pdt.to_bytes())
+        low = tdt_address + TDT_SIZE + pdt.parameter_size
+        if ProgramFlags.LOCAL_DATA in pdt.flags:
+            data_start, low, high = low, low + data_size, self._free_high
+            pdt = attrs.evolve(pdt, data_address=data_start)
+        else:
+            data_start, high = self._free_high, self._free_high + data_size
+        if low > FIRST_MEBIBYTE or high > MEMORY_SIZE:
+            raise Refusal(Status.NO_MEMORY)
+        if ProgramFlags.LOCAL_PARAMETERS in pdt.flags:
+            pdt = attrs.evolve(pdt, parameter_address=tdt_address + TDT_SIZE)
+        tdt = TaskDescriptor(
+            task=task,
+            flags=int(pdt.flags),
+            interrupt=interrupt,
+            parameter_size=pdt.parameter_size,
+            procedure_count=count,
+            pdt_address=pdt_address,
+            hypertext_address=pdt.hypertext_address,
+            data_start=data_start,
+            data_end=data_start + data_size,
+            read_pointer=data_start,
+            write_pointer=data_start,
+        )
+        self.memory[self._free_low : self._free_low + len(file)] = file
+        self.memory[pdt_address : tdt_address + TDT_SIZE] = pdt.to_bytes() + tdt.to_bytes()
+        self._free_low, self._free_high = low + -low % 16, high
+        return tdt_address
