@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from xmodio import _checks
+
 TERMINALS = {f"P{n}": n for n in range(1, 7)}
 RELAYS = {"K1": 7, "K2": 8}
 KEYS = {f"F{n}": 8 + n for n in range(1, 5)}
@@ -17,7 +19,7 @@ MAINS = 8
 ANALOG = VOLTAGES | TEMPERATURES | {"SUPPLY": SUPPLY, "MAINS": MAINS}
 
 FULL_SCALE = 2.55
-TONE_CLOCK = 250_000  # a tone's frequency is this over its ticks
+_TONE_CLOCK = 250_000
 
 
 def look_up(what: str, name: Any, names: Mapping[str, int]) -> int:
@@ -33,5 +35,14 @@ def port_bit(port: int) -> int:
     return 1 << (port + 7) % 16
 
 
-def celsius(code: int) -> float:
-    return code / 2 - 25
+def tone_hertz(ticks: int) -> float:
+    return _TONE_CLOCK / ticks if ticks else 0.0
+
+
+def tone_ticks(hertz: Any) -> int:
+    frequency = _checks.number("hertz", hertz)
+    if frequency == 0:
+        return 0
+    if not 8 <= frequency <= 25_000:
+        raise ValueError(f"hertz must be 0, or from 8 to 25000, not {hertz!r}")
+    return round(_TONE_CLOCK / frequency)

@@ -2,5 +2,6 @@
 
 from xmodio.sim.c_control._processor import SysCallError
 from xmodio.sim.c_control.machine import Machine
+from xmodio.sim.c_control.simulator import CControlSimulator
 
-__all__ = ["Machine", "SysCallError"]
+__all__ = ["CControlSimulator", "Machine", "SysCallError"]

@@ -80,6 +80,10 @@ class Processor:
             Token.SYS: self._sys,
         }
 
+    @property
+    def about_to_pause(self) -> bool:
+        return self._board.eeprom.data[self.address] in (Token.PAUSE, Token.PULSE)
+
     def request_interrupt(self) -> None:
         self._interrupt_due = bool(self._handler)
 

@@ -48,6 +48,10 @@ class Uart:
             self._sent.append(self.leaving.popleft()[1])
         del self._sent[:-MAX_BACKLOG]
 
+    def flush(self) -> None:
+        self._sent += bytes(value for _, value in self.leaving)
+        self.leaving.clear()
+
     def take_sent(self) -> bytes:
         sent = bytes(self._sent)
         self._sent.clear()

@@ -1,6 +1,8 @@
 """A Station on a virtual clock."""
 
 import datetime
+from collections import deque
+from collections.abc import Callable
 
 from xmodio import _checks
 from xmodio.ccbasic import Program
@@ -24,6 +26,9 @@ class Machine:
         self._board = Board()
         self._now = 0
         self._powered = True
+        self._waits_for_byte = True
+        # A simulator, which lets time pass by itself, must hear of what may wake the machine.
+        self._on_use: Callable[[], None] = lambda: None
         # None while the power is off, and after SYS.
         self._firmware: Loader | Processor | None = Loader(self._board)
         self._program = Program(b"\xff")
@@ -41,32 +46,40 @@ class Machine:
             self._board.eeprom.set_code(offset, value)
         self._board.syscode[: len(program.syscode)] = program.syscode
 
-    def run(self, seconds: float) -> None:
-        """Let time pass. Raises `SysCallError` at a SYS; the machine then stands until Reset."""
+    def run(self, seconds: float, *, until_end: bool = False) -> None:
+        """Let `seconds` pass or, with `until_end`, less if the program ends sooner.
+
+        Raises `SysCallError` at a SYS; the machine then stands still until Reset.
+        """
         end = self._now + round(_checks.number("seconds", seconds, 0) * SECOND)
+        board, uart = self._board, self._board.uart
         try:
-            self._run_until(end)
-        except SysCallError as error:
-            assert isinstance(self._firmware, Processor)
-            place = self._describe(self._firmware.address)
-            self._firmware = None
-            raise SysCallError(
-                f"stopped at {error} ({place}): the simulator runs no 6805 machine code"
-            ) from None
+            while self._firmware is not None and board.time < end:
+                if until_end and not self.running:
+                    end = board.time
+                    break
+                if uart.arriving:
+                    uart.receive_until(board.time)
+                if not self._step(self._firmware):
+                    board.time = min(end, uart.arriving[0][0]) if uart.arriving else end
         finally:
             self._now = end
-            self._board.uart.receive_until(end)
-            self._board.uart.transmit_until(end)
+            uart.receive_until(end)
+            uart.transmit_until(end)
 
-    def _run_until(self, end: int) -> None:
-        board, uart = self._board, self._board.uart
-        while self._firmware is not None and board.time < end:
-            if uart.arriving:
-                uart.receive_until(board.time)
-            if not self._firmware.step():
-                board.time = min(end, uart.arriving[0][0]) if uart.arriving else end
-            elif isinstance(self._firmware, Processor) and self._firmware.ended:
-                self._firmware = Loader(board)
+    def _step(self, firmware: Loader | Processor) -> bool:
+        try:
+            self._waits_for_byte = not firmware.step()
+        except SysCallError as error:
+            assert isinstance(firmware, Processor)
+            self._firmware = None
+            raise SysCallError(
+                f"stopped at {error} ({self._describe(firmware.address)}): the simulator runs "
+                "no 6805 machine code"
+            ) from None
+        if isinstance(firmware, Processor) and firmware.ended:
+            self._firmware = Loader(self._board)
+        return not self._waits_for_byte
 
     def _describe(self, address: int) -> str:
         starts = [start for start in self._program.lines if start <= address]
@@ -84,15 +97,23 @@ class Machine:
         """True from Start until END, Reset, SYS or a power cut."""
         return isinstance(self._firmware, Processor)
 
+    @property
+    def waiting(self) -> bool:
+        """Whether the program stands at a GET or INPUT, with nothing on its way to it."""
+        return self.running and self._waits_for_byte and not self.unread
+
     # Buttons and power
 
     def press_start(self) -> None:
+        self._on_use()
         if isinstance(self._firmware, Loader) and not self._firmware.in_command:
-            self._firmware = Processor(self._board)
+            self._firmware, self._waits_for_byte = Processor(self._board), False
 
     def press_reset(self) -> None:
         """Go to stand-by. Outputs, variables, the clock and an unclosed file are lost."""
+        self._on_use()
         self._board.reset(self._now)
+        self._waits_for_byte = True
         self._firmware = Loader(self._board) if self._powered else None
 
     def power_off(self) -> None:
@@ -107,8 +128,10 @@ class Machine:
 
     def interrupt(self) -> None:
         """Call the routine that the program has named with INTERRUPT, if any."""
+        self._on_use()
         if isinstance(self._firmware, Processor):
             self._firmware.request_interrupt()
+            self._waits_for_byte = False
 
     # Inputs
 
@@ -150,15 +173,14 @@ class Machine:
         return bool(ports.levels & ports.driven & bit)
 
     @property
-    def history(self) -> list[OutputChange]:
+    def history(self) -> deque[OutputChange]:
         """The latest 10,000 changes of outputs: (time, name, level), None for a released port."""
-        return list(self._board.ports.history)
+        return self._board.ports.history
 
     @property
     def tone(self) -> float:
         """The beeper's frequency in Hz; 0 when it is silent."""
-        ticks = self._board.tone_ticks
-        return terminals.TONE_CLOCK / ticks if ticks else 0.0
+        return terminals.tone_hertz(self._board.tone_ticks)
 
     # The serial line
 
@@ -166,11 +188,17 @@ class Machine:
         """Send bytes to the Station. They arrive at its baud rate, as time passes."""
         if not isinstance(data, bytes | bytearray | memoryview):
             raise TypeError(f"data must be bytes, not {type(data).__name__}")
+        self._on_use()
         self._board.uart.feed(bytes(data), self._now)
 
     def read(self) -> bytes:
         """Take what the Station has sent since the last call, at most the latest MiB."""
         return self._board.uart.take_sent()
+
+    @property
+    def unread(self) -> int:
+        """How many of the bytes sent to the Station it has yet to take."""
+        return len(self._board.uart.arriving) + len(self._board.uart.buffer)
 
     @property
     def overruns(self) -> int:
@@ -206,9 +234,11 @@ class Machine:
     @property
     def clock(self) -> datetime.datetime:
         """The clock, with years from 1997 to 2096. Raises `ValueError` if it holds no date."""
+        self._on_use()
         year, month, day, _, hour, minute, second = self._board.clock(self._now)
         return datetime.datetime(1997 + (year - 97) % 100, month, day, hour, minute, second)
 
     def set_clock(self, time: datetime.datetime) -> None:
+        self._on_use()
         date = (time.year % 100, time.month, time.day, time.isoweekday() % 7)
         self._board.clock(self._now)[:] = (*date, time.hour, time.minute, time.second)

@@ -1,0 +1,124 @@
+"""The commands that the firmware takes while no program runs. None of them has a checksum."""
+
+import datetime
+import re
+
+from xmodio.ccbasic._tokens import MAX_CODE, MAX_SYSCODE
+from xmodio.errors import DeviceError, ProtocolError
+from xmodio.protocol.request import Parsed, Request
+
+_VERSION = 1
+_LOAD_PROGRAM = 2
+_SEND_PROGRAM = 3
+_LOAD_SYSCODE = 8
+_SEND_SYSCODE = 9
+_SEND_FILE = 13
+_SET_CLOCK = 14
+COMMAND_BYTES = frozenset(
+    {_VERSION, _LOAD_PROGRAM, _SEND_PROGRAM, _LOAD_SYSCODE, _SEND_SYSCODE, _SEND_FILE, _SET_CLOCK}
+)
+RECEIVE_BUFFER = 8
+
+_EEPROM_WRITE_TIME = 0.01
+_SYSCODE_WRITE_TIME = 0.14
+_BANNER = re.compile(rb"CCTRL-BASIC Version [ -~]+")
+_WORD = re.compile(rb"0|-?[1-9][0-9]{0,4}")
+_LONGEST_LENGTH = len(b"8188\r")
+_LONGEST_WORD = len(b"-32768\r")
+
+
+def version() -> Request[str]:
+    def parse(reply: bytearray) -> Parsed[str]:
+        if reply == bytes([_VERSION]):
+            return DeviceError("the Station echoes, as it does in an unfinished upload"), 1
+        banner, end, _ = reply.partition(b"\r")
+        if not end:
+            return None
+        if not _BANNER.fullmatch(banner):
+            raise ProtocolError("this is not the firmware's version line")
+        return banner.decode(), len(banner) + 1
+
+    return Request("version", bytes([_VERSION]), parse, 64)
+
+
+def load_program(code: bytes) -> list[Request[None]]:
+    """One request for each echo: the Station's buffer is too small to run ahead."""
+    return _echoed("upload", _LOAD_PROGRAM, len(code).to_bytes(2), code, _EEPROM_WRITE_TIME)
+
+
+def load_syscode(code: bytes) -> list[Request[None]]:
+    length = bytes([len(code)])
+    return _echoed("machine code upload", _LOAD_SYSCODE, length, code, _SYSCODE_WRITE_TIME)
+
+
+def _echoed(
+    name: str, command: int, length: bytes, code: bytes, device_time: float
+) -> list[Request[None]]:
+    def request(what: str, frame: bytes) -> Request[None]:
+        def parse(reply: bytearray) -> Parsed[None]:
+            if reply[0] != frame[-1]:
+                raise ProtocolError("the echo is wrong")
+            return None, 1
+
+        return Request(f"{name}, {what}", frame, parse, 1, device_time, writes=True)
+
+    return [
+        request("length", bytes([command, length[0]])),
+        *(request("length", bytes([value])) for value in length[1:]),
+        *(request(f"byte {n} of {len(code)}", bytes([value])) for n, value in enumerate(code, 1)),
+    ]
+
+
+def read_program() -> Request[bytes]:
+    def parse(reply: bytearray) -> Parsed[bytes]:
+        if (header := _length(reply)) is None:
+            return None
+        length, start = header
+        end = start + length
+        return (bytes(reply[start:end]), end) if len(reply) >= end else None
+
+    return Request("download", bytes([_SEND_PROGRAM]), parse, _LONGEST_LENGTH + MAX_CODE)
+
+
+def read_syscode(count: int = MAX_SYSCODE) -> Request[bytes]:
+    """The Station always sends the whole area; the result is its first `count` bytes."""
+
+    def parse(reply: bytearray) -> Parsed[bytes]:
+        return (bytes(reply[:count]), MAX_SYSCODE) if len(reply) >= MAX_SYSCODE else None
+
+    return Request("machine code download", bytes([_SEND_SYSCODE]), parse, MAX_SYSCODE)
+
+
+def read_data_file() -> Request[list[int]]:
+    """Unless the file is empty, the firmware goes on sending words until Reset."""
+
+    def parse(reply: bytearray) -> Parsed[list[int]]:
+        if (header := _length(reply)) is None:
+            return None
+        length, start = header
+        if length % 2:
+            raise ProtocolError("the file's length is odd")
+        count = length // 2
+        if reply.count(b"\r") <= count:
+            return None
+        fields = reply[start:].split(b"\r", count)[:count]
+        if not all(_WORD.fullmatch(field) and -0x8000 <= int(field) <= 0x7FFF for field in fields):
+            raise ProtocolError("the file holds something that is no 16-bit number")
+        return [int(field) for field in fields], len(reply) if count else start
+
+    longest = _LONGEST_LENGTH + MAX_CODE // 2 * _LONGEST_WORD
+    return Request("read of the data file", bytes([_SEND_FILE]), parse, longest)
+
+
+def _length(reply: bytearray) -> tuple[int, int] | None:
+    """The decimal length that starts a reply, and where the rest begins."""
+    digits, end, _ = reply[:_LONGEST_LENGTH].partition(b"\r")
+    if not digits.isdigit() or int(digits) > MAX_CODE:
+        raise ProtocolError(f"the reply does not start with a length up to {MAX_CODE}")
+    return (int(digits), len(digits) + 1) if end else None
+
+
+def set_clock_frame(time: datetime.datetime) -> bytes:
+    """The Station does not answer this."""
+    date = (time.isoweekday() % 7, time.day, time.month, time.year % 100)
+    return bytes([_SET_CLOCK, time.second, time.minute, time.hour, *date])
