@@ -1,0 +1,189 @@
+"""`xmodio ccbasic`: compile, list and simulate programs for the C-Control Station."""
+
+import codecs
+import contextlib
+import math
+import os
+import queue
+import sys
+import threading
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from xmodio import _checks, ccbasic
+from xmodio._text import printable
+from xmodio.ccbasic._tokens import MAX_CODE
+from xmodio.cli import output
+from xmodio.errors import FileFormatError
+from xmodio.protocol.c_control import terminals
+from xmodio.sim.c_control import Machine
+
+app = typer.Typer(help="Compile and simulate CCBASIC programs.", no_args_is_help=True)
+
+ProgramFile = Annotated[Path, typer.Argument(metavar="FILE", help="A source, or a .DAT file.")]
+
+_SLICE = 0.01
+_LEVELS = {True: "on", False: "off", None: "input"}
+
+
+@app.command("compile")
+def compile_(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A CCBASIC source.")],
+    out: Annotated[
+        Path | None, typer.Option("--output", "-o", help="The .DAT file; by default beside FILE.")
+    ] = None,
+) -> None:
+    """Compile a program to a .DAT file.
+
+    Example: xmodio ccbasic compile heating.bas -o heating.dat
+    """
+    program = load(file)
+    out = out or file.with_suffix(".DAT" if file.suffix.isupper() else ".dat")
+    if out.suffix.lower() == ".bas" or (out.exists() and out.samefile(file)):
+        raise ValueError(f"{out}: writing it would destroy a source; name a .dat file with -o")
+    save(out, ccbasic.format_dat(program))
+    machine_code = f", and {len(program.syscode)} of machine code" if program.syscode else ""
+    output.say(f"{out}: {len(program.code):,} of {MAX_CODE:,} bytes{machine_code}")
+
+
+@app.command()
+def disassemble(file: ProgramFile) -> None:
+    """List a program's tokens.
+
+    Example: xmodio ccbasic disassemble heating.dat
+    """
+    output.say(ccbasic.disassemble(load(file)).rstrip("\n"))
+
+
+@app.command()
+def run(
+    file: ProgramFile,
+    seconds: Annotated[float | None, typer.Option(help="Stop after this much time.")] = None,
+    fast: Annotated[bool, typer.Option("--fast", help="Do not wait for real time.")] = False,
+    inputs: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set", metavar="NAME=VALUE", help="An input, as P1=0, F1=1, A1=1.5 or T1=21."
+        ),
+    ] = None,
+    encoding: Annotated[str, typer.Option(help="Of the program's text, such as cp850.")] = "utf-8",
+) -> None:
+    """Run a program on a simulated Station, with its serial line on the terminal.
+
+    Enter sends CR. Changes of outputs go to standard error.
+
+    Example: xmodio ccbasic run heating.bas --set T1=18.5 --seconds 60 --fast
+    """
+    limit = math.inf if seconds is None else _checks.positive("--seconds", seconds)
+    try:
+        b"x".decode(encoding, "replace")
+    except LookupError:
+        raise ValueError(f"--encoding: there is no text encoding {encoding!r}") from None
+    machine = Machine(load(file))
+    for setting in inputs or ():
+        _set_input(machine, setting)
+    decoder = codecs.getincrementaldecoder(encoding)("backslashreplace")
+    keyboard = _Keyboard()
+    machine.press_start()
+    began = time.monotonic()
+    while machine.running and machine.time < limit - 1e-6:
+        if not machine.unread:
+            machine.send(keyboard.take(wait=fast and machine.waiting))
+        if machine.waiting and keyboard.ended:
+            output.note("stopped: the program waits for input, and there is no more")
+            break
+        try:
+            machine.run(min(_SLICE, limit - machine.time), until_end=True)
+        finally:
+            _show(machine, decoder.decode(machine.read(), not machine.running))
+        if not fast:
+            time.sleep(max(0, began + machine.time - time.monotonic()))
+
+
+def load(file: Path) -> ccbasic.Program:
+    """Read a source or .DAT file, and print what the compiler has to say."""
+    try:
+        program = ccbasic.load_program(file)
+    except ccbasic.CompileError as error:
+        output.note(error)
+        raise typer.Exit(2) from None
+    for warning in program.warnings:
+        output.note(warning)
+    return program
+
+
+def save(path: Path, data: bytes) -> None:
+    """Write a file whole or not at all."""
+    temporary = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        if path.is_symlink() or (path.exists() and not path.is_file()):
+            path.write_bytes(data)  # such as /dev/stdout, which must not be replaced
+            return
+        with open(temporary, "wb") as file:
+            file.write(data)
+            os.fsync(file.fileno())
+        temporary.replace(path)
+    except OSError as error:
+        with contextlib.suppress(OSError):
+            temporary.unlink()
+        raise FileFormatError(f"{path}: cannot be written: {error.strerror}") from error
+
+
+def _set_input(machine: Machine, setting: str) -> None:
+    name, _, text = setting.upper().partition("=")
+    try:
+        if name in terminals.VOLTAGES:
+            machine.set_volts(name, float(text))
+        elif name in terminals.TEMPERATURES:
+            machine.set_temperature(name, float(text))
+        elif name in terminals.ANALOG:
+            machine.set_analog(name, int(text))
+        elif name == "FREQUENCY":
+            machine.set_frequency(int(text))
+        elif name not in terminals.TERMINALS | terminals.KEYS:
+            raise ValueError("the inputs are P1-P6, F1-F4, A1-A4, T1, T2, SUPPLY, MAINS, FREQUENCY")
+        elif text not in ("0", "1"):
+            raise ValueError("the value must be 0 or 1")
+        elif name in terminals.TERMINALS:
+            machine.set_input(name, text == "1")
+        else:
+            (machine.press_key if text == "1" else machine.release_key)(name)
+    except ValueError as error:
+        raise ValueError(f"--set {setting}: {error}") from None
+
+
+def _show(machine: Machine, text: str) -> None:
+    if text:
+        print(printable(text.replace("\r", "")), end="", flush=True)
+    while machine.history:
+        change = machine.history.popleft()
+        output.note(f"[{change.time:.3f} s] {change.name} {_LEVELS[change.level]}")
+
+
+class _Keyboard:
+    """Standard input, a byte at a time, so that piped text never overruns the Station."""
+
+    def __init__(self) -> None:
+        self.ended = False
+        self._bytes: queue.Queue[bytes] = queue.Queue(4096)
+        threading.Thread(target=self._read, daemon=True).start()
+
+    def take(self, wait: bool) -> bytes:
+        with contextlib.suppress(queue.Empty):
+            byte = self._bytes.get(wait and not self.ended, timeout=_SLICE)
+            self.ended = not byte
+            return byte
+        return b""
+
+    def _read(self) -> None:
+        previous = b""
+        # Unbuffered: a thread inside sys.stdin would hold its lock while Python shuts down.
+        with contextlib.suppress(OSError, ValueError, AttributeError):
+            while byte := os.read(sys.stdin.fileno(), 1):
+                if previous + byte != b"\r\n":
+                    self._bytes.put(b"\r" if byte == b"\n" else byte)
+                previous = byte
+        self._bytes.put(b"")

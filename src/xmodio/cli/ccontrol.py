@@ -1,0 +1,237 @@
+"""`xmodio ccontrol`: load, read and set a C-Control Station."""
+
+import datetime
+import itertools
+import sys
+from collections.abc import Awaitable, Callable
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+import attrs
+import typer
+
+from xmodio import service
+from xmodio.ccbasic import Program, format_dat
+from xmodio.cli import output
+from xmodio.cli.ccbasic import ProgramFile, load, save
+from xmodio.devices.c_control import CControlStation
+from xmodio.devices.c_control.agent import agent_program
+from xmodio.errors import XmodioError
+
+T = TypeVar("T")
+
+app = typer.Typer(
+    help="Load and read a Conrad C-Control Station. Press its Reset first.", no_args_is_help=True
+)
+
+Url = Annotated[
+    str, typer.Argument(metavar="URL", help="A serial port, socket://HOST:PORT or sim://c-control.")
+]
+Timeout = Annotated[float, typer.Option(help="Seconds to wait for a reply, beyond its wire time.")]
+Output = Annotated[
+    Path | None, typer.Option("--output", "-o", help="A file, in place of standard output.")
+]
+Overwrite = Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")]
+Erase = Annotated[bool, typer.Option("--force", help="Erase the logged data without saving it.")]
+BackupDir = Annotated[Path, typer.Option(help="Where the old program and data are saved.")]
+NoBackup = Annotated[bool, typer.Option("--no-backup", help="Do not save the old program.")]
+
+
+@app.command()
+def info(
+    url: Url,
+    agent: Annotated[
+        bool, typer.Option("--agent", help="The I/O agent runs: show inputs and outputs.")
+    ] = False,
+    json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    timeout: Timeout = 0.5,
+) -> None:
+    """Show the firmware's version and what program is stored.
+
+    Example: xmodio ccontrol info /dev/ttyUSB0
+    """
+    try:
+        facts = _with_station(url, timeout, _agent_facts if agent else _standby_facts)
+    except TimeoutError as error:
+        if not agent:
+            error.args = (f"{error}. To ask a running I/O agent instead, add --agent",)
+        raise
+    if json:
+        output.say_json(facts)
+    else:
+        output.say_table(("name", "value"), facts.items())
+
+
+@app.command()
+def upload(
+    file: ProgramFile,
+    url: Url,
+    force: Erase = False,
+    backup_dir: BackupDir = Path(),
+    no_backup: NoBackup = False,
+    timeout: Timeout = 0.5,
+) -> None:
+    """Replace the Station's program, which erases its logged data too. Both are saved first.
+
+    Example: xmodio ccontrol upload heating.bas /dev/ttyUSB0
+    """
+    _replace_program(load(file), url, timeout, backup_dir, force, no_backup)
+
+
+@app.command("install-agent")
+def install_agent(
+    url: Url,
+    force: Erase = False,
+    backup_dir: BackupDir = Path(),
+    no_backup: NoBackup = False,
+    timeout: Timeout = 0.5,
+) -> None:
+    """Upload the I/O agent, through which xmodio polls and switches the Station's ports.
+
+    Example: xmodio ccontrol install-agent /dev/ttyUSB0
+    """
+    _replace_program(agent_program(), url, timeout, backup_dir, force, no_backup)
+
+
+@app.command()
+def download(
+    url: Url, out: Output = None, force: Overwrite = False, timeout: Timeout = 0.5
+) -> None:
+    """Fetch the stored program and machine code as a .DAT file.
+
+    Example: xmodio ccontrol download /dev/ttyUSB0 -o old.dat
+    """
+    _check_output(out, force)
+    _deliver(out, format_dat(_with_station(url, timeout, _whole_program)))
+
+
+@app.command()
+def log(url: Url, out: Output = None, force: Overwrite = False, timeout: Timeout = 0.5) -> None:
+    """Fetch the logged data, one word a line. The Station needs a Reset afterwards.
+
+    Example: xmodio ccontrol log /dev/ttyUSB0 -o march.txt
+    """
+    _check_output(out, force)
+    words = _with_station(url, timeout, CControlStation.read_data_file)
+    if not words:
+        output.note("the data file is empty")
+    _deliver(out, _format_words(words))
+
+
+@app.command("set-clock")
+def set_clock(
+    url: Url,
+    time: Annotated[
+        str | None, typer.Option(help="Such as 2026-03-01T14:30:00; by default local time.")
+    ] = None,
+    timeout: Timeout = 0.5,
+) -> None:
+    """Set the clock. Press Start next: Reset would lose it.
+
+    Example: xmodio ccontrol set-clock /dev/ttyUSB0
+    """
+    try:
+        chosen = None if time is None else datetime.datetime.fromisoformat(time)
+    except ValueError:
+        raise ValueError(f"--time must look like 2026-03-01T14:30:00, not {time!r}") from None
+    _with_station(url, timeout, lambda station: station.set_clock(chosen))
+    output.say(f"The clock is set to {chosen or datetime.datetime.now():%Y-%m-%d %H:%M:%S}.")
+
+
+def _with_station(url: str, timeout: float, work: Callable[[CControlStation], Awaitable[T]]) -> T:
+    async def session() -> T:
+        async with CControlStation.open(url, timeout=timeout) as station:
+            return await work(station)
+
+    return service.run(session())
+
+
+async def _standby_facts(station: CControlStation) -> dict[str, Any]:
+    version, program = await station.version(), await station.download()
+    kinds = {agent_program().code: "the I/O agent", b"\xff": "none"}
+    return {
+        "firmware": version,
+        "program": kinds.get(program.code, "a user's program"),
+        "program bytes": len(program.code),
+    }
+
+
+async def _agent_facts(station: CControlStation) -> dict[str, Any]:
+    status = await station.status()
+    return {
+        **status.pins,
+        **{f"{name} (V)": value.volts for name, value in status.analog.items()},
+        **{f"{name} (°C)": value for name, value in status.temperatures.items()},
+        "SUPPLY": status.supply,
+        "MAINS": status.mains,
+        "FREQUENCY (Hz)": status.frequency,
+        "TONE (Hz)": round(status.tone, 1),
+    }
+
+
+async def _whole_program(station: CControlStation) -> Program:
+    program, syscode = await station.download(), await station.download_syscode()
+    is_blank = set(syscode) in ({0}, {0xFF})
+    return program if is_blank else attrs.evolve(program, syscode=syscode)
+
+
+def _replace_program(
+    program: Program, url: str, timeout: float, folder: Path, force: bool, no_backup: bool
+) -> None:
+    if not folder.is_dir():
+        raise ValueError(f"--backup-dir: there is no folder {folder}")
+
+    async def store(station: CControlStation) -> None:
+        with output.progress_bar("Uploading") as progress:
+            try:
+                await station.upload(program, progress=progress)
+            except BaseException as error:
+                if not isinstance(error, Exception):
+                    output.note("interrupted: do not press Start. Press Reset, and upload again")
+                raise
+        output.say(f"{len(program.code):,} bytes are stored and verified. Press Start to run them.")
+
+    async def save_then_store(station: CControlStation) -> bool:
+        if not no_backup:
+            _back_up("the old program", folder, ".dat", format_dat(await _whole_program(station)))
+        if not force and (words := await station.read_data_file()):
+            _back_up(f"{len(words):,} logged words", folder, "-log.txt", _format_words(words))
+            return False
+        await store(station)
+        return True
+
+    if _with_station(url, timeout, save_then_store):
+        return
+    question = "Press Reset on the Station. Then erase its program and data?"
+    if not (sys.stdin and sys.stdin.isatty() and typer.confirm(question, err=True)):
+        raise XmodioError(
+            "nothing was uploaded, because that erases the logged data. It is saved now: "
+            "press Reset, and repeat this command with --force"
+        )
+    _with_station(url, timeout, store)
+
+
+def _back_up(what: str, folder: Path, ending: str, data: bytes) -> None:
+    stem = f"ccontrol-{datetime.datetime.now():%Y%m%d-%H%M%S}"
+    names = (f"{stem}{f'-{n}' if n > 1 else ''}{ending}" for n in itertools.count(1))
+    path = next(folder / name for name in names if not (folder / name).exists())
+    save(path, data)
+    output.say(f"Saved {what} as {path}")
+
+
+def _format_words(words: list[int]) -> bytes:
+    return b"".join(b"%d\n" % word for word in words)
+
+
+def _check_output(out: Path | None, force: bool) -> None:
+    if out is not None and (out.is_dir() or not out.parent.is_dir()):
+        raise ValueError(f"{out}: is no name for a file in a folder that exists")
+    if out is not None and out.is_file() and not force:
+        raise ValueError(f"{out}: exists already; --force replaces it")
+
+
+def _deliver(out: Path | None, data: bytes) -> None:
+    if out is not None:
+        save(out, data)
+    elif data:
+        output.say("\n".join(data.decode().splitlines()))
