@@ -4,6 +4,9 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from xmodio.channels import Channel
+from xmodio.devices.chips.i2haa import I2HAA
+from xmodio.devices.chips.i2hae import I2HAE
+from xmodio.devices.chips.lm75 import LM75
 from xmodio.devices.chips.pcf8574 import PCF8574, PCF8574A
 from xmodio.devices.chips.pcf8591 import PCF8591, PCF8591Mode
 from xmodio.devices.i2c_modem import BusStatus, I2CModem
@@ -31,8 +34,12 @@ from xmodio.values import AnalogValue, Quality, Reading
 if TYPE_CHECKING:
     from xmodio.devices.c_control import CControlStation
     from xmodio.devices.multilab2 import MultiLab2
+    from xmodio.plant import Plant, load
 
 __all__ = [
+    "I2HAA",
+    "I2HAE",
+    "LM75",
     "MCB537",
     "PCF8574",
     "PCF8574A",
@@ -54,6 +61,7 @@ __all__ = [
     "NotRunningError",
     "OutputLostError",
     "PCF8591Mode",
+    "Plant",
     "Point",
     "Poller",
     "PortError",
@@ -66,6 +74,7 @@ __all__ = [
     "WaitTimeoutError",
     "WatchdogError",
     "XmodioError",
+    "load",
     "run",
 ]
 
@@ -73,6 +82,8 @@ __all__ = [
 _ON_FIRST_USE = {
     "CControlStation": "xmodio.devices.c_control",
     "MultiLab2": "xmodio.devices.multilab2",
+    "Plant": "xmodio.plant",
+    "load": "xmodio.plant",
 }
 
 if not TYPE_CHECKING:

@@ -1,7 +1,14 @@
 """Byte-level simulators of the devices, with wire timing and faults."""
 
 from xmodio.sim.base import Simulator
-from xmodio.sim.chips import ChipModel, PCF8574Model, PCF8591Model
+from xmodio.sim.chips import (
+    ChipModel,
+    I2HAAModel,
+    I2HAEModel,
+    LM75Model,
+    PCF8574Model,
+    PCF8591Model,
+)
 from xmodio.sim.faults import Fault, Faults
 from xmodio.sim.i2c_modem import I2CModemSimulator
 from xmodio.sim.loops import PreciseLoop, VirtualTimeLoop
@@ -12,6 +19,9 @@ __all__ = [
     "Fault",
     "Faults",
     "I2CModemSimulator",
+    "I2HAAModel",
+    "I2HAEModel",
+    "LM75Model",
     "MCB537Simulator",
     "PCF8574Model",
     "PCF8591Model",

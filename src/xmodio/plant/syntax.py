@@ -1,0 +1,61 @@
+"""Reads a TOML file, and explains the slips that people make in one."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from xmodio import _text
+from xmodio.errors import FileFormatError
+
+LARGEST_FILE = 1_000_000
+
+BACKSLASH_ADVICE = (
+    "a backslash between double quotes starts an escape; use single quotes, as in '\\\\.\\COM10'"
+)
+_QUOTED_OR_COMMENT = re.compile(r""""[^"]*"|'[^']*'|#.*""")
+# Tried in this order on the faulty line, with its strings emptied and its comment gone.
+_SLIPS = (
+    (r"[“”„‘’]", 'these are typographic quotes; use straight ones (")'),
+    (r"[^\S \t]|[\u200b\ufeff]", "the line has a no-break or invisible space; retype it"),
+    (r"^\s*(;|//)", "a comment starts with #"),
+    (r"=\s*[+-]?[\d.]*,\d", "this is a decimal comma or a thousands separator; write 1234.5"),
+    (r"=\s*(?!true|false)(?i:true|false|yes|no|on|off)\b", "write true or false, in lower case"),
+    (r"=\s*[+-]?0\d", "a number has no leading zero; write 0x before hex and 0b before bits"),
+    (r"=\s*[+-]?(\.\d|\d+\.(?!\d))", "a decimal point needs a digit on each side, as in 0.5"),
+    (r"=\s*(0[XB]|\$|&[Hh]|16#|\d[\dA-Fa-f]*[Hh]\b)", 'write hex as 0x20, and hours as "2h"'),
+    (
+        r"=\s*(?!true\b|false\b|0[xb])([^\W\d]|[/\\]|[\d.]+\s*[^\W\d_eE])",
+        'text and durations need quotes, as in "20ms"',
+    ),
+    (r"^\s*\[.*(\w\s+\w|[^\x00-\x7f])", 'a name with spaces or accents needs quotes: [a."b c"]'),
+)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = _text.read_text(path, LARGEST_FILE, "cp1252")
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise FileFormatError(_explain(path, text, str(error))) from None
+    except (RecursionError, ValueError):
+        raise FileFormatError(f"{path}: a value is too long or too deeply nested") from None
+
+
+def _explain(path: Path, text: str, complaint: str) -> str:
+    """The line itself is not quoted: it may hold a password."""
+    lines = text.split("\n")
+    place = re.search(r" \(at (?:line (\d+), column \d+|end of document)\)$", complaint)
+    if place is None:
+        return f"{path}: {complaint}"
+    number = int(place[1] or len(lines))
+    line, complaint = lines[number - 1][:1000], complaint[: place.start()]
+    key = re.match(r"\s*([\w.-]+)\s*=", line)
+    where = f"{path}:{number}: {f'{key[1]}: ' if key else ''}"
+    if re.match("Cannot (declare|overwrite)|Duplicate", complaint):
+        return f"{where}this name is used twice ({complaint})"
+    if re.search(r'"[^"]*\\', line):
+        return where + BACKSLASH_ADVICE
+    bare = _QUOTED_OR_COMMENT.sub(lambda found: "" if found[0][0] == "#" else '""', line)
+    advice = (advice for pattern, advice in _SLIPS if re.search(pattern, bare))
+    return where + next(advice, f"this is not valid TOML ({complaint})")

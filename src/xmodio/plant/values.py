@@ -1,0 +1,75 @@
+"""Values and durations, from and to the text that people type."""
+
+import math
+import re
+from typing import Any
+
+from xmodio.polling import Point
+
+_SWITCH_WORDS = {"on": True, "true": True, "1": True, "off": False, "false": False, "0": False}
+# Stricter than `float`, which takes "nan", "1_0" and other scripts' digits.
+_DECIMAL = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?"
+_INTEGER = r"[+-]?(?:0x[0-9a-f]+|0b[01]+)"
+_PER_SECOND = {"us": 1e6, "µs": 1e6, "μs": 1e6, "ms": 1e3, "s": 1, "min": 1 / 60, "h": 1 / 3600}
+_LONGEST = 100
+
+
+def parse_value(point: Point[Any], text: str) -> bool | int | float:
+    """The value that `text` means for this point, or `ValueError`. An output's range is checked."""
+    word = text.strip().lower()
+    if len(word) > _LONGEST:
+        raise ValueError(f"the value for {point.name!r} is longer than {_LONGEST} characters")
+    value: bool | int | float
+    if point.kind is bool:
+        if word not in _SWITCH_WORDS:
+            raise ValueError(f"{point.name!r} takes on, off, true, false, 1 or 0, not {text!r}")
+        value = _SWITCH_WORDS[word]
+    else:
+        value = _number(point, word, text)
+    if point.writable:
+        point._to_channel(value)
+    return value
+
+
+def format_value(point: Point[Any], value: Any) -> str:
+    """A value without its unit, as `parse_value` takes it. None is "-"."""
+    if value is None:
+        return "-"
+    if point.kind is bool:
+        return "on" if value else "off"
+    if point.kind is int:
+        return str(value)
+    return f"{value:.0f}" if abs(value) >= 1e5 else f"{round(value, 12) + 0.0:.6g}"
+
+
+def parse_duration(text: str) -> float:
+    """Seconds, from such text as "20ms", "1.5 s" or "0.02"."""
+    _refuse_comma(text)
+    match = re.fullmatch(rf"({_DECIMAL})\s*({'|'.join(_PER_SECOND)})?", text.strip().lower())
+    if match is None:
+        raise ValueError(f'{text!r} is no duration such as "20ms"; the units are us, ms, s, min, h')
+    return float(match[1]) / _PER_SECOND[match[2] or "s"]
+
+
+def _number(point: Point[Any], word: str, text: str) -> int | float:
+    _refuse_comma(text)
+    if re.fullmatch(_INTEGER, word):
+        number = float(int(word, 0))
+    elif not re.fullmatch(_DECIMAL, word) or not math.isfinite(number := float(word)):
+        examples = "39, 0x27 or 0b100111" if point.kind is int else "2.5, with no unit"
+        raise ValueError(f"{point.name!r} takes a finite number such as {examples}, not {text!r}")
+    if point.kind is not int:
+        return number
+    # 00000011 may be meant as bits, and 1.000 as a thousand.
+    if re.fullmatch(r"[+-]?0[0-9]+", word):
+        raise ValueError(f"{text!r} has a leading zero; write 0b before bits and 0x before hex")
+    if not number.is_integer() or re.search(r"\.000$", word):
+        raise ValueError(f"{point.name!r} takes a whole number, not {text!r}")
+    return int(number)
+
+
+def _refuse_comma(text: str) -> None:
+    if re.search(r",[0-9]", text):
+        raise ValueError(
+            f"{text!r} has a decimal comma or a thousands separator; write numbers as 1234.5"
+        )
