@@ -1,5 +1,6 @@
 """What the driver knows about its board, and the scripts that keep that knowledge true."""
 
+import contextlib
 import logging
 from collections.abc import Callable, Mapping
 from typing import Literal, TypeVar
@@ -133,12 +134,11 @@ class Board:
             code = yield from self._lock_code()
             if code is None:
                 break
-            try:
+            with contextlib.suppress(WatchdogError):
                 yield requests.unlock(code)
-            except WatchdogError:
-                continue
+        else:
+            yield requests.read_back("E")  # raises if it is locked still
         self.locked = False
-        yield from self.ask(requests.read_back("E"))
         yield from self.restore_settings()
 
     def note_lock(self, error: DeviceError) -> None:
