@@ -33,6 +33,15 @@ class MemoryTransport(Transport):
     async def close(self) -> None:
         self._receiver = None
 
+    def hang_up(self) -> None:
+        """Make the other end lose its connection."""
+        asyncio.get_running_loop().call_soon(self._peer._lose)
+
+    def _lose(self) -> None:
+        receiver, self._receiver = self._receiver, None
+        if receiver is not None:
+            receiver.connection_lost(None)
+
     def _deliver(self, data: bytes) -> None:
         if self._receiver is not None:
             self._receiver.data_received(data)

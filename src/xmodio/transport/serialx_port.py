@@ -1,7 +1,8 @@
 """`serialx://PATH` and `rfc2217://host:port`, through the optional serialx package."""
 
 import asyncio
-import importlib
+import contextlib
+import functools
 import sys
 from typing import Any
 
@@ -9,6 +10,34 @@ from xmodio._tasks import in_thread
 from xmodio.errors import PortError
 from xmodio.transport import local_port, tcp
 from xmodio.transport.base import OPEN_TIMEOUT, AsyncioTransport, Forwarder, LineSettings, Receiver
+
+
+@functools.cache
+def _load() -> tuple[Any, type]:
+    import serialx
+    from serialx.platforms.serial_rfc2217 import RFC2217SerialTransport
+    from serialx.platforms.serial_rfc2217 import types as commands
+
+    # ser2net 4.3 never acknowledges the masks, nor a control line that its port does not have.
+    unacknowledged = (
+        commands.SetModemstateMaskCmd,
+        commands.SetLinestateMaskCmd,
+        commands.SetControlCmd,
+    )
+
+    class Rfc2217(RFC2217SerialTransport):
+        async def _send_and_wait(self, cmd: commands.Rfc2217Command) -> commands.Rfc2217Command:
+            if not isinstance(cmd, unacknowledged):
+                return await super()._send_and_wait(cmd)
+            self._send_command(cmd)
+            return cmd
+
+        def abort(self) -> None:
+            if self._tcp_transport is not None:
+                tcp.discard_unsent(self._tcp_transport)
+            super().abort()
+
+    return serialx, Rfc2217
 
 
 class SerialxTransport(AsyncioTransport):
@@ -24,7 +53,7 @@ class SerialxTransport(AsyncioTransport):
 
     async def open(self, settings: LineSettings, receiver: Receiver) -> None:
         try:
-            serialx: Any = await in_thread(lambda: importlib.import_module("serialx"))
+            serialx, rfc2217 = await in_thread(_load)
         except ImportError as error:
             raise PortError(
                 f"{self.name}: needs the serialx extra. Install it with: pip install serialx"
@@ -37,6 +66,7 @@ class SerialxTransport(AsyncioTransport):
                     asyncio.get_running_loop(),
                     lambda: forwarder,
                     self._target,
+                    transport_cls=rfc2217 if self.remote else None,
                     baudrate=actual.baudrate,
                     byte_size=actual.bytesize,
                     parity=serialx.Parity(actual.parity),
@@ -44,6 +74,8 @@ class SerialxTransport(AsyncioTransport):
                     rts_on_open=serialx.PinState.convert(actual.rts),
                 )
                 self._stream = stream
+                with contextlib.suppress(OSError):  # a pty has no such lines
+                    await stream.set_modem_pins(dtr=actual.dtr, rts=actual.rts)
                 if sys.platform != "win32" and not self.remote and settings.parity != "N":
                     await in_thread(lambda: local_port.check_parity(stream.serial.fileno()))
         except Exception as error:  # serialx has several unrelated error types

@@ -29,6 +29,13 @@ def connect_error(url: str, error: Exception) -> PortError:
     )
 
 
+def discard_unsent(stream: asyncio.Transport) -> None:
+    """Otherwise the kernel goes on trying after a close, and may deliver a write minutes later."""
+    no_linger = struct.pack("HH" if sys.platform == "win32" else "ii", 1, 0)
+    with contextlib.suppress(OSError):
+        stream.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, no_linger)
+
+
 class TcpTransport(AsyncioTransport):
     """The bridge sets the line's format; ours only sizes the deadlines."""
 
@@ -52,10 +59,5 @@ class TcpTransport(AsyncioTransport):
                 forwarder.receiver = None
 
     def _abort(self, stream: asyncio.Transport) -> None:
-        # Without this the kernel goes on trying, and may deliver a write minutes later.
-        no_linger = struct.pack("HH" if sys.platform == "win32" else "ii", 1, 0)
-        with contextlib.suppress(OSError):
-            stream.get_extra_info("socket").setsockopt(
-                socket.SOL_SOCKET, socket.SO_LINGER, no_linger
-            )
+        discard_unsent(stream)
         stream.abort()
