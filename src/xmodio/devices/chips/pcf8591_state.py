@@ -37,9 +37,11 @@ class Converter(ChipState):
     def set_output(self, code: int) -> Script[None]:
         return self.bus.link.retried(lambda: self._set_output(code))
 
-    def note_raw_read(self) -> None:
+    def raw_read(self, read: Script[bytes]) -> Script[bytes]:
         self._unprime()
-        self._previous = None
+        data = yield from read
+        self._has_restarted(data[0], None)
+        return data
 
     def raw_write(self, write: Script[None], data: bytes) -> Script[None]:
         self._unprime()
@@ -62,7 +64,6 @@ class Converter(ChipState):
     def _convert(self, control: int, count: int) -> Script[bytes]:
         primed = control == self.control and self.bus.link.now() - self._primed_at < _PRIMED_FOR
         self._unprime()
-        previous, self._previous = self._previous, None
         try:
             if not primed:
                 yield from self.bus.write(self.address, bytes([control]))
@@ -71,22 +72,23 @@ class Converter(ChipState):
         except NoAcknowledgeError:
             self._was_away = True
             raise
-        restarted = data[0] == _POWER_ON_RESULT and (
-            self._was_away or not _could_be_a_conversion(previous, control, data[1])
-        )
-        self._was_away = False
-        if restarted:
-            self._note_restart()
+        if self._has_restarted(data[0], (control, data[1])):
             # The restart may have come after the control byte, and undone it.
             return (yield from self._convert(control, count))
         self._previous = control, data[1]
         return data[1:]
 
-    def _note_restart(self) -> None:
+    def _has_restarted(self, first: int, current: tuple[int, int] | None) -> bool:
+        """Whether a read's first byte is the power-on value rather than the last conversion."""
+        previous, was_away = self._previous, self._was_away
+        self._previous, self._was_away = None, False
+        if first != _POWER_ON_RESULT or (not was_away and _plausible(previous, current)):
+            return False
         if self.code is not None and not self.lost:
             self.lost = True
             name = self.bus.link.name
             log.warning("%s: the card at %#04x has lost power and its output", name, self.address)
+        return True
 
     def _set_output(self, code: int) -> Script[None]:
         self._unprime()
@@ -106,8 +108,9 @@ class Converter(ChipState):
         self._primed_at = self.bus.link.now()
 
 
-def _could_be_a_conversion(previous: tuple[int, int] | None, control: int, now: int) -> bool:
+def _plausible(previous: tuple[int, int] | None, current: tuple[int, int] | None) -> bool:
+    """Whether the input was near the power-on value, or has passed it since."""
     if previous is None:
         return True
-    ends = [previous[1], now] if previous[0] == control else [previous[1]]
+    ends = [previous[1], current[1]] if current and current[0] == previous[0] else [previous[1]]
     return min(ends) - _NOISE_MARGIN <= _POWER_ON_RESULT <= max(ends) + _NOISE_MARGIN

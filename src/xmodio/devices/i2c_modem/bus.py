@@ -17,8 +17,9 @@ class ChipState:
     def __init__(self, bus: "Bus", address: int) -> None:
         self.bus, self.address = bus, address
 
-    def note_raw_read(self) -> None:
-        """Someone has read the chip past its driver."""
+    def raw_read(self, read: Script[bytes]) -> Script[bytes]:
+        """Run a read that goes past the chip's driver."""
+        return read
 
     def raw_write(self, write: Script[None], data: bytes) -> Script[None]:
         """Run a write that goes past the chip's driver."""

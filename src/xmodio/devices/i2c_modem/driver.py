@@ -111,9 +111,8 @@ class I2CModem(Device):
         return found
 
     def _read(self, address: int, count: int, repeatable: bool) -> Script[bytes]:
-        if chip := self._bus.chips.get(address):
-            chip.note_raw_read()
-        return (yield from self._bus.read(address, count, repeatable))
+        read, chip = self._bus.read(address, count, repeatable), self._bus.chips.get(address)
+        return (yield from read if chip is None else chip.raw_read(read))
 
     def _write(self, address: int, data: bytes, repeatable: bool) -> Script[None]:
         if any(address in addresses for addresses in EXPANDER_ADDRESSES):

@@ -45,8 +45,9 @@ class Expander(ChipState):
     def write(self, mask: int, bits: int) -> Script[None]:
         return self.bus.link.retried(lambda: self._write(mask & ~self.inputs, bits))
 
-    def note_raw_read(self) -> None:
+    def raw_read(self, read: Script[bytes]) -> Script[bytes]:
         self.levels = None
+        return read
 
     def raw_write(self, write: Script[None], data: bytes) -> Script[None]:
         if len(data) > 1 and not self.has_driver:  # some other chip lives at this address

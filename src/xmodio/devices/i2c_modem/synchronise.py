@@ -82,6 +82,8 @@ class Synchroniser:
             wait = link.timeout + link.quiet_time if count in (1, _PADS) else link.quiet_time
             if heard := (yield from self._send(protocol.PAD, wait)):
                 self._heard = heard
+                # No frame was open, and yet earlier pads got no answer.
+                self._outage |= count > 1 and heard[0] in protocol.UNKNOWN_COMMAND
                 return heard[-1] in protocol.UNKNOWN_COMMAND
         raise link.silence_error("the probe FF")
 
