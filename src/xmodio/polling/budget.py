@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 import attrs
 
-from xmodio.polling.turns import Polled, Turn
+from xmodio.polling.turns import FLAT_OUT_PATIENCE, Polled, Turn
 
 
 @attrs.frozen
@@ -33,9 +33,9 @@ def work_out(line: str, devices: Iterable[Polled]) -> LineBudget:
             channels = {point.channel: None for t in turns[:count] for point in t.points}
             total = sum(fetch.wire_time for fetch in device.source.plan(list(channels)))
             costs[turn], paid = max(total - paid, 0.0), total
-    shortest = _shortest_period(costs)
+    wait = _wait_at_full_load(costs)
     for turn in costs:
-        turn.reachable = max(turn.period, shortest)
+        turn.reachable = _period(turn, wait)
     return LineBudget(
         line,
         sum(cost / turn.period for turn, cost in costs.items() if turn.period),
@@ -44,15 +44,17 @@ def work_out(line: str, devices: Iterable[Polled]) -> LineBudget:
     )
 
 
-def _shortest_period(costs: Mapping[Turn, float]) -> float:
+def _period(turn: Turn, wait: float) -> float:
     """Turns are served in the order they fell due, so all stretched ones share one period."""
-    low, high = 0.0, sum(costs.values())
-    if not high:
-        return 0.0
+    return max(turn.period, wait + turn.patience)
+
+
+def _wait_at_full_load(costs: Mapping[Turn, float]) -> float:
+    low, high = -FLAT_OUT_PATIENCE, sum(costs.values())
     for _ in range(40):
         middle = (low + high) / 2
-        if sum(cost / max(turn.period, middle) for turn, cost in costs.items()) > 1:
+        if sum(cost / _period(turn, middle) for turn, cost in costs.items()) > 1:
             low = middle
         else:
             high = middle
-    return high if low else 0.0
+    return high

@@ -90,16 +90,12 @@ class Scheduler:
         loop = asyncio.get_running_loop()
         epoch = loop.time()
         while True:
-            if self._budget is None or self._overloaded != (self._budget.load > 1):
+            if self._overloaded != (self.budget().load > 1):
                 self._report_load()
-            chosen, due = None, math.inf
-            for device in self.devices.values():
-                for turn in device.turns.values():
-                    if turn.due < due and device.not_before < due:
-                        chosen, due = device, max(turn.due, device.not_before)
             now = loop.time() + _CLOCK_SLACK
-            if chosen is None or due > now:
-                await self._sleep_until(due, loop)
+            chosen, next_due = self._choose(now)
+            if chosen is None:
+                await self._sleep_until(next_due, loop)
                 continue
             turns = tuple(turn for turn in chosen.turns.values() if turn.due <= now)
             for turn in turns:
@@ -108,6 +104,18 @@ class Scheduler:
             refreshes = list(self._refreshes)
             await self._poll(chosen, turns, loop)
             self._note_tried(turns, refreshes)
+
+    def _choose(self, now: float) -> tuple[Polled | None, float]:
+        """The device to poll now, or else when the next one falls due."""
+        chosen, best, next_due = None, (math.inf, math.inf), math.inf
+        for device in self.devices.values():
+            for turn in device.turns.values():
+                due = max(turn.due, device.not_before)
+                if due > now:
+                    next_due = min(due, next_due)
+                elif (rank := (due + turn.patience, turn.taken_at)) < best:
+                    chosen, best = device, rank
+        return chosen, next_due
 
     async def _sleep_until(self, due: float, loop: asyncio.AbstractEventLoop) -> None:
         self._sleep = loop.create_future()
@@ -200,7 +208,7 @@ class Scheduler:
 
     def _report_load(self) -> None:
         load = self.budget().load
-        if load > 1 and not self._overloaded:
+        if load > 1:
             log.warning(
                 "%s: the asked periods need %.0f%% of the line, so the shortest are stretched; "
                 "Poller.budget() has the periods that can be reached",

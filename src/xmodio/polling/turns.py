@@ -13,6 +13,8 @@ _LONGEST_BACK_OFF = 2.0
 _STALE_GRACE = 0.25
 _SMOOTHING = 0.1
 _PLANS_KEPT = 64
+# Period 0 gives way to real deadlines for this long, and then has its turn all the same.
+FLAT_OUT_PATIENCE = 0.1
 
 Plan: TypeAlias = Sequence[tuple[Fetch, Sequence[Point[Any]]]]
 
@@ -24,7 +26,8 @@ class Turn:
         self.device, self.period = device, period
         self.points: list[Point[Any]] = []
         self.reachable = period
-        self.due = -math.inf
+        self.patience = 0.0 if period else FLAT_OUT_PATIENCE
+        self.due = self.taken_at = -math.inf
         self.stale_at = math.inf
         self.missed = 0
         self.interval: float | None = None
@@ -36,6 +39,7 @@ class Turn:
 
     def take(self, now: float, epoch: float) -> None:
         """Move on to the next deadline. Deadlines lie on a grid, so they never drift."""
+        self.taken_at = now
         if not self.period:
             self.due = now
             return
