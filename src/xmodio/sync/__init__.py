@@ -1,0 +1,20 @@
+"""The drivers and the poller with blocking calls, for scripts and notebooks.
+
+The classes here are made from the async ones on first use. `__init__.pyi`, which
+`tools/generate_sync_stub.py` writes, gives editors their signatures.
+"""
+
+from typing import Any
+
+from xmodio.sync import _exports
+from xmodio.sync._signals import run as run
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__all__":
+        return __dir__()
+    return _exports.blocking(name)
+
+
+def __dir__() -> list[str]:
+    return sorted([*_exports.originals(), "run"])

@@ -1,0 +1,265 @@
+"""Write src/xmodio/sync/__init__.pyi from the source of the async classes.
+
+python tools/generate_sync_stub.py [--check]
+"""
+
+import argparse
+import ast
+import builtins
+import copy
+import functools
+import inspect
+import sys
+import textwrap
+import typing
+from pathlib import Path
+
+import xmodio
+from xmodio.sync import _exports, _inspection, _proxy
+from xmodio.sync._inspection import blocking_doc, introduces, is_async_class
+
+STUB = Path(__file__).resolve().parent.parent / "src/xmodio/sync/__init__.pyi"
+HEADER = """\
+# Written by tools/generate_sync_stub.py from the async classes. Do not edit.
+# ruff: noqa
+# fmt: off
+"""
+BLOCKING_TYPES = {
+    "AsyncIterator": ("collections.abc", "Iterator"),
+    "AsyncGenerator": ("collections.abc", "Iterator"),
+    "AbstractAsyncContextManager": ("contextlib", "AbstractContextManager"),
+}
+KEPT_DECORATORS = {"classmethod", "staticmethod", "property", "overload"}
+
+
+@functools.cache
+def statements(module):
+    """A module's top level, with that of its `if TYPE_CHECKING` blocks."""
+    body = ast.parse(inspect.getsource(sys.modules[module])).body
+    return body + [inner for node in body if isinstance(node, ast.If) for inner in node.body]
+
+
+def definition(original):
+    return next(
+        node
+        for node in statements(original.__module__)
+        if getattr(node, "name", None) == original.__name__
+    )
+
+
+def functions(cls, name):
+    return [node for node in definition(cls).body if getattr(node, "name", None) == name]
+
+
+def origin(module, name):
+    """Follow imports to the module that defines a name, and give its statement if it is ours."""
+    if not module.startswith("xmodio"):
+        return module, name, None
+    __import__(module)
+    for node in statements(module):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            for alias in node.names:
+                if (alias.asname or alias.name) == name:
+                    if isinstance(node, ast.Import):
+                        return None, alias.name, None
+                    return origin(node.module, alias.name)
+        elif isinstance(node, ast.Assign | ast.AnnAssign):
+            target = node.targets[0] if isinstance(node, ast.Assign) else node.target
+            if getattr(target, "id", None) == name:
+                return module, name, node
+    return module, name, None
+
+
+class Stub:
+    def __init__(self):
+        self.exported = _exports.originals()
+        self.imports = {}
+        self.type_variables = {}
+        self.classes = [item for item in self.exported.values() if inspect.isclass(item)]
+
+    def text(self):
+        blocks = [
+            "\n".join(self.function(definition(item), item.__module__, blocking_doc(item)))
+            for item in self.exported.values()
+            if inspect.isfunction(item)
+        ]
+        for cls in self.classes:  # grows as annotations name more of them
+            blocks.append(self.class_block(cls))
+        imports = sorted(self.imports.values())
+        imports.append("from xmodio.sync._signals import run as run")
+        names = "".join(f'    "{name}",\n' for name in sorted([*self.exported, "run"]))
+        head = [HEADER, *imports, "", f"__all__ = [\n{names}]", "", *self.type_variables.values()]
+        return "\n\n".join(["\n".join(head), *blocks]) + "\n"
+
+    def imported(self, module, name):
+        line = f"import {name}" if module is None else f"from {module} import {name}"
+        if self.imports.setdefault(name, line) != line:
+            raise SystemExit(f"two things are named {name}: {line}; {self.imports[name]}")
+        return name
+
+    def class_name(self, cls):
+        if cls not in self.classes:
+            self.classes.append(cls)
+        return cls.__name__ if cls in self.exported.values() else f"_{cls.__name__}"
+
+    def name(self, name, module):
+        """How the stub spells what `module` calls `name`."""
+        if hasattr(builtins, name) and name not in vars(sys.modules[module]):
+            return name
+        module, name, statement = origin(module, name)
+        value = getattr(sys.modules.get(module), name, None)
+        if name in BLOCKING_TYPES:
+            return self.imported(*BLOCKING_TYPES[name])
+        if isinstance(value, typing.TypeVar):
+            call = copy.deepcopy(statement.value)
+            call.args[0].value = f"_{name}"
+            self.imported("typing", "TypeVar")
+            self.type_variables[name] = f"_{name} = {ast.unparse(call)}"
+            return f"_{name}"
+        if module and module.startswith("xmodio") and inspect.isclass(value):
+            return self.class_name(value) if is_async_class(value) else self.imported(module, name)
+        if statement is not None:  # an alias, which may hide an async class
+            return self.annotation(statement.value, module)
+        return self.imported(module, name)
+
+    def annotation(self, node, module):
+        stub = self
+
+        class Translate(ast.NodeTransformer):
+            def visit_Name(self, node):
+                return ast.Name(stub.name(node.id, module))
+
+            def visit_Constant(self, node):
+                if not isinstance(node.value, str):
+                    return node
+                return self.visit(ast.parse(node.value, mode="eval").body)
+
+            def visit_Subscript(self, node):
+                if ast.unparse(node.value) != "Literal":
+                    return self.generic_visit(node)
+                return ast.Subscript(self.visit(node.value), node.slice)
+
+        return ast.unparse(Translate().visit(copy.deepcopy(node)))
+
+    def function(self, node, module, doc="", name=None):
+        arguments = copy.deepcopy(node.args)
+        for argument in ast.walk(arguments):
+            if isinstance(argument, ast.arg) and argument.annotation:
+                argument.annotation = ast.Name(self.annotation(argument.annotation, module))
+        for defaults in (arguments.defaults, arguments.kw_defaults):
+            defaults[:] = [
+                value if isinstance(value, ast.Constant | None) else ast.Constant(...)
+                for value in defaults
+            ]
+        lines = [
+            f"@{self.name(text, module) if text in KEPT_DECORATORS else text}"
+            for text in map(ast.unparse, node.decorator_list)
+            if text in KEPT_DECORATORS or text.endswith(".setter")
+        ]
+        result = self.annotation(node.returns, module)
+        head = f"def {name or node.name}({ast.unparse(arguments)}) -> {result}:"
+        return [*lines, head, *docstring(doc)] if doc else [*lines, f"{head} ..."]
+
+    def class_block(self, cls):
+        bases = [self.class_name(base) for base in _inspection.async_bases(cls)]
+        if variables := getattr(cls, "__parameters__", ()):
+            names = ", ".join(self.name(each.__name__, cls.__module__) for each in variables)
+            bases.append(f"{self.imported('typing', 'Generic')}[{names}]")
+        body = [*self.attributes(cls), *self.members(cls), *self.protocols(cls)]
+        head = self.class_name(cls) + (f"({', '.join(bases)})" if bases else "")
+        lines = [f"class {head}:", *docstring(blocking_doc(cls))]
+        return "\n".join([*lines, textwrap.indent("\n".join(body or ["..."]), "    ")])
+
+    def attributes(self, cls):
+        """Fields, and what `__init__` sets."""
+        found = {
+            node.target.id: node.annotation
+            for node in definition(cls).body
+            if isinstance(node, ast.AnnAssign)
+        }
+        for constructor in functions(cls, "__init__"):
+            for name, annotation in set_by(constructor, cls):
+                found.setdefault(name, annotation)
+        for name, annotation in found.items():
+            if not name.startswith("_"):
+                if annotation is None:
+                    raise SystemExit(f"annotate {cls.__name__}.{name}: its type is not evident")
+                yield f"{name}: {self.annotation(annotation, cls.__module__)}"
+
+    def members(self, cls):
+        for node in functions(cls, "__init__"):
+            if not takes_internals(node, cls.__module__):
+                yield from self.function(node, cls.__module__)
+        for name, (owner, member) in _inspection.own_members(cls).items():
+            nodes = functions(owner, name)
+            overloads = [n for n in nodes if "overload" in map(ast.unparse, n.decorator_list)]
+            for node in overloads or nodes:
+                yield from self.function(node, owner.__module__, blocking_doc(member))
+
+    def protocols(self, cls):
+        for theirs, ours in (("__aenter__", "__enter__"), ("__anext__", "__next__")):
+            if introduces(cls, theirs):
+                yield from self.function(functions(cls, theirs)[0], cls.__module__, name=ours)
+        if introduces(cls, "__aenter__"):
+            yield "def __exit__(self, *exc_info: object) -> None: ..."
+        if introduces(cls, "__anext__"):
+            yield f"def __iter__(self) -> {self.imported('typing', 'Self')}: ..."
+        if _inspection.needs_start_and_stop(cls):
+            for name in ("start", "stop"):
+                doc = blocking_doc(getattr(_proxy.Startable, name))
+                yield from self.function(functions(_proxy.Startable, name)[0], _proxy.__name__, doc)
+
+
+def takes_internals(constructor, module):
+    """Whether it needs a class of ours that is not public, so that only the library calls it."""
+    names = {node.id for node in ast.walk(constructor.args) if isinstance(node, ast.Name)}
+    values = (vars(sys.modules[module]).get(name) for name in names - set(xmodio.__all__))
+    return any(inspect.isclass(each) and each.__module__.startswith("xmodio") for each in values)
+
+
+def set_by(constructor, cls):
+    """Each attribute that a constructor sets, with its type or None."""
+    parameters = {a.arg: a.annotation for a in ast.walk(constructor) if isinstance(a, ast.arg)}
+
+    def assigned(target, value, annotation=None):
+        if isinstance(target, ast.Tuple):
+            for index, each in enumerate(target.elts):
+                yield from assigned(each, value.elts[index] if hasattr(value, "elts") else None)
+        elif isinstance(target, ast.Attribute) and ast.unparse(target.value) == "self":
+            yield target.attr, annotation or type_of(value)
+
+    def type_of(value):
+        match value:
+            case ast.Name(name):
+                return parameters.get(name)
+            case ast.Constant(constant) if constant is not None:
+                return ast.Name(type(constant).__name__)
+            case ast.Call(ast.Attribute(ast.Name("self"), method)) if functions(cls, method):
+                return functions(cls, method)[0].returns
+        return None
+
+    for node in ast.walk(constructor):
+        if isinstance(node, ast.AnnAssign):
+            yield from assigned(node.target, node.value, node.annotation)
+        elif isinstance(node, ast.Assign):
+            for target in node.targets:
+                yield from assigned(target, node.value)
+
+
+def docstring(doc):
+    escaped = doc.replace("\\", "\\\\") + ("\n" if "\n" in doc or doc.endswith('"') else "")
+    return textwrap.indent(f'"""{escaped}"""', "    ").splitlines() if doc else []
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--check", action="store_true", help="only say whether it is up to date")
+    text = Stub().text()
+    if not parser.parse_args().check:
+        STUB.write_text(text, encoding="utf-8", newline="\n")
+    elif STUB.read_text(encoding="utf-8") != text:
+        raise SystemExit(f"{STUB.name} is out of date: run `python tools/generate_sync_stub.py`")
+
+
+if __name__ == "__main__":
+    main()
