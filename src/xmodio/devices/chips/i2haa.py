@@ -51,14 +51,16 @@ class _Outputs(ChipState):
         return write
 
     def restore(self, disturbed: bool, outage: bool) -> Script[None]:
-        if disturbed:
-            # A frame that lost its channel byte can have hit any channel. After an outage the
-            # caller has long been told of the failure, so the confirmed value goes first.
-            wanted = self.unconfirmed | self.codes if outage else self.codes | self.unconfirmed
-            for channel, code in wanted.items():
-                yield from self.set(channel, code)
-        else:
+        if not disturbed:
             self._lose(*self.unconfirmed, *(self.codes if outage else ()))
+            return
+        # After an outage the caller has long heard of the failure, so the confirmed value counts.
+        wanted = self.unconfirmed | self.codes if outage else self.codes | self.unconfirmed
+        # In a frame that lost its channel byte, the low byte has chosen the channel.
+        within_reach = {code & 0xFF for code in self.unconfirmed.values()} & {*range(_CHANNELS)}
+        self._lose(*within_reach - wanted.keys())
+        for channel, code in wanted.items():
+            yield from self.set(channel, code)
 
     def _lose(self, *channels: int) -> None:
         for channel in channels:
