@@ -14,6 +14,7 @@ from xmodio.plant.tables import Duration, Table, Texts
 from xmodio.protocol.c_control import terminals
 from xmodio.protocol.mcb537 import ports
 
+_TWO_WAY_PORTS = "ABC"
 _BOARD_PINS = [f"{port}{bit}" for port in ports.ALL for bit in range(8)]
 _BOARD_CHANNELS = [*ports.ALL, *(f"AIN{n}" for n in range(8)), *_BOARD_PINS]
 _STATION_CHANNELS = [*terminals.PORTS, *terminals.ANALOG, "FREQUENCY", "TONE"]
@@ -50,7 +51,7 @@ class _BoardPoint(DevicePointKeys):
             raise table.error("bits", f"is for the analog inputs AIN0 to AIN7, not for {name}")
         port, bit = name[0], name[1:]
         # The other ports have one direction, and the loader checks `output` against it.
-        output = self.output if port in "ABC" else None
+        output = self.output if port in _TWO_WAY_PORTS else None
         with table.blame("output"):
             if bit:
                 return driver.pin(port, int(bit), output=output, active_low=self.active_low)
@@ -58,7 +59,7 @@ class _BoardPoint(DevicePointKeys):
 
     def two_way_pins(self) -> set[str]:
         name = spelling.find("channel", self.channel, _BOARD_CHANNELS)
-        return {pin for pin in _BOARD_PINS if pin.startswith(name)}
+        return {pin for pin in _BOARD_PINS if pin.startswith(name) and pin[0] in _TWO_WAY_PORTS}
 
 
 @attrs.frozen(kw_only=True)
@@ -93,6 +94,9 @@ class _ParameterPoint(DevicePointKeys):
         with table.blame("parameter"):
             channel: Channel[int] = task.parameter(self.parameter, kind, output=bool(self.output))
         return channel
+
+    def can_be_output(self) -> bool:
+        return True
 
 
 @attrs.frozen

@@ -175,7 +175,11 @@ def _check_direction(keys: PointKeys, channel: Channel[Any], table: Table) -> No
             advice = "; list it under the chip's `inputs`" * ("chip" in table.content)
             raise table.error("output", f"{channel.name} is an output{advice}")
         return
+    can_turn = isinstance(keys, schema.DevicePointKeys) and keys.can_be_output()
+    advice = "; `output = true` makes it one" * can_turn
     for key in _OUTPUT_KEYS:
         value = getattr(keys, key)
         if value is not None if key == "safe" else value:
-            raise table.error(key, f"{channel.name} is an input, and `{key}` is for outputs")
+            raise table.error(
+                key, f"{channel.name} is an input, and `{key}` is for outputs{advice}"
+            )

@@ -85,6 +85,9 @@ class DevicePointKeys(PointKeys):
         """The pins of this point that are either inputs or outputs, as the file says."""
         return set()
 
+    def can_be_output(self) -> bool:
+        return bool(self.two_way_pins())
+
 
 def given(keys: Any, *, without: tuple[str, ...] = ()) -> dict[str, Any]:
     """The keys that the file has set, as keyword arguments."""

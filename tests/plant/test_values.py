@@ -1,0 +1,66 @@
+import pytest
+
+import xmodio
+from xmodio.plant.values import format_value, parse_duration, parse_value
+
+
+@pytest.fixture(scope="module")
+def points():
+    board, poller = xmodio.MCB537.open("COM1"), xmodio.Poller()
+    analog = xmodio.PCF8591(xmodio.I2CModem.open("COM2"), 0x48)
+    poller.add("pin", board.pin("E", 0))
+    poller.add("port", board.port("F"))
+    poller.add("scaled", analog.output(), scale=10, offset=-50)
+    return poller.points
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "value"),
+    [
+        *(("pin", text, True) for text in ("on", " ON\n", "True", "1")),
+        *(("pin", text, False) for text in ("off", "FALSE", "0")),
+        *(("port", text, 39) for text in ("39", "+39", "0x27", "0X27", "0b100111", "39.0")),
+        ("port", "0", 0),
+        ("scaled", "-12.5", -12.5),
+        ("scaled", "1e1", 10.0),
+        ("scaled", ".5", 0.5),
+        ("scaled", "0x10", 16.0),
+    ],
+)
+def test_values(points, name, text, value):
+    parsed = parse_value(points[name], text)
+    assert (parsed, type(parsed)) == (value, type(value))
+    assert parse_value(points[name], format_value(points[name], value)) == value
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "cause"),
+    [
+        *(("pin", text, "on, off") for text in ("", "2", "of", "0.0")),
+        *(
+            ("scaled", text, "finite number")
+            for text in ("nan", "inf", "1e999", "on", "5 V", "1_0")
+        ),
+        ("scaled", "2,5", "decimal comma"),
+        ("scaled", "51", "out of range"),
+        ("port", "256", "0 to 255"),
+        ("port", "2.5", "whole number"),
+        ("port", "1.000", "whole number"),
+        ("port", "00000011", "0b before bits"),
+        ("port", "0x" + "f" * 400, "longer than"),
+    ],
+)
+def test_refusals(points, name, text, cause):
+    with pytest.raises(ValueError, match=cause):
+        parse_value(points[name], text)
+
+
+def test_formats(points):
+    values = [None, 4.980392156, -0.0, -1e-15, 1234567.8]
+    texts = [format_value(points["scaled"], value) for value in values]
+    assert texts == ["-", "4.98039", "0", "0", "1234568"]
+
+
+def test_durations():
+    texts = ["20ms", "20 MS", "0.02", "50us", "50µs", "1.5s", "2min", "1h"]
+    assert [*map(parse_duration, texts)] == [0.02, 0.02, 0.02, 50e-6, 50e-6, 1.5, 120, 3600]
