@@ -1,0 +1,99 @@
+"""`xmodio capture`: a burst of samples from an MCB-537."""
+
+import contextlib
+import os
+import statistics
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from xmodio import MCB537, Burst, FileFormatError, _checks, service
+from xmodio.cli import output
+from xmodio.cli.ccbasic import save
+from xmodio.cli.device_options import Baudrate, Json, Timeout, Url, link_options, seconds
+from xmodio.cli.plot import plot
+from xmodio.devices.mcb537.driver import _microseconds
+
+
+def capture(
+    url: Url,
+    channel: Annotated[int, typer.Option("--channel", "-c", help="The analog input, 0 to 7.")] = 0,
+    samples: Annotated[int, typer.Option("--samples", "-n", help="2 to 32768.")] = 1000,
+    interval: Annotated[
+        str, typer.Option(metavar="TIME", help="Between samples: 20us to 65534us, in steps of 2.")
+    ] = "20us",
+    file: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", help="Write CSV here; - is standard output, with no plot."),
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+    baudrate: Baudrate = None,
+    timeout: Timeout = None,
+    json: Json = False,
+) -> None:
+    """Sample one input of an MCB-537, and plot it. At 9600 baud, 320 samples arrive a second.
+
+    Example: xmodio capture /dev/ttyUSB0 --channel 1 --interval 100us -o ripple.csv
+    """
+    _checks.integer("--channel", channel, 0, 7)
+    _checks.integer("--samples", samples, 2, 32_768)
+    spacing = _microseconds(seconds("--interval", interval)) / 1e6
+    piped = file == Path("-")
+    if piped and json:
+        raise ValueError("choose either --output - or --json")
+    board = MCB537.open(url, **link_options(baudrate, timeout))
+
+    async def sample() -> Burst:
+        async with board:
+            await board.read_analog(channel)  # a silent board shows now, not after the sampling
+            with output.progress_bar("Capturing") as progress:
+                return await board.read_burst(channel, samples, interval=spacing, progress=progress)
+
+    if file is None or piped:
+        burst = service.run(sample())
+    else:
+        with _claimed(file, force):
+            burst = service.run(sample())
+            save(file, f"{_csv(burst)}\n".encode())
+    if piped:
+        output.say(_csv(burst))
+    elif json:
+        facts = {"channel": channel, "interval": burst.interval}
+        output.say_json({"version": 1, **facts, "codes": list(burst), "volts": burst.volts()})
+    else:
+        _say_plot(burst)
+
+
+@contextlib.contextmanager
+def _claimed(file: Path, force: bool) -> Iterator[None]:
+    """Find out before a capture of minutes that its file can be written."""
+    created = not (force and os.path.lexists(file))
+    try:
+        file.open("x" if created else "a").close()
+    except FileExistsError:
+        raise FileFormatError(f"{file}: exists already; add --force to replace it") from None
+    except OSError as error:
+        raise FileFormatError(f"{file}: cannot be written: {error.strerror}") from error
+    try:
+        yield
+    except BaseException:
+        if created:
+            file.unlink(missing_ok=True)
+        raise
+
+
+def _csv(burst: Burst) -> str:
+    rows = enumerate(zip(burst, burst.volts(), strict=True))
+    lines = (f"{n * burst.interval:.6f},{code},{volts:.4f}" for n, (code, volts) in rows)
+    return "\n".join(["seconds,code,volts", *lines])
+
+
+def _say_plot(burst: Burst) -> None:
+    volts = burst.volts()
+    output.say("\n".join(plot(volts, burst.interval, output.console().width)))
+    output.say(
+        f"AIN{burst.channel}: {len(burst)} samples, {burst.interval * 1e6:g} us apart; "
+        f"min {min(volts):.2f} V, mean {statistics.fmean(volts):.2f} V, max {max(volts):.2f} V"
+    )

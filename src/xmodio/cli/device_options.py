@@ -1,0 +1,45 @@
+"""Arguments that the commands for a single device share."""
+
+import logging
+from typing import Annotated, Any
+
+import typer
+
+from xmodio.plant.values import parse_duration
+
+Url = Annotated[
+    str,
+    typer.Argument(
+        metavar="URL",
+        help="A serial port, socket://HOST:PORT, rfc2217://HOST:PORT or sim://DEVICE.",
+    ),
+]
+DeviceName = Annotated[
+    str, typer.Argument(metavar="DEVICE", help="mcb537, i2c-modem, multilab2 or c-control.")
+]
+Baudrate = Annotated[int | None, typer.Option(help="The baud rate, if not the device's usual one.")]
+Timeout = Annotated[
+    str | None,
+    typer.Option(metavar="TIME", help="How long to wait for a reply, such as 0.5 or 500ms."),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+def hush_warnings() -> None:
+    """For one-shot commands, which report each failure themselves. `--verbose` still counts."""
+    log = logging.getLogger("xmodio")
+    if log.level == logging.WARNING:
+        log.setLevel(logging.ERROR)
+
+
+def seconds(option: str, text: str) -> float:
+    try:
+        return parse_duration(text)
+    except ValueError as error:
+        raise ValueError(f"{option}: {error}") from None
+
+
+def link_options(baudrate: int | None, timeout: str | None) -> dict[str, Any]:
+    """The arguments for a driver's `open` that the user has given."""
+    options: dict[str, Any] = {} if baudrate is None else {"baudrate": baudrate}
+    return options if timeout is None else options | {"timeout": seconds("--timeout", timeout)}

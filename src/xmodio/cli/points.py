@@ -1,0 +1,123 @@
+"""`xmodio read` and `xmodio write`: one look at a plant, or one change to it."""
+
+import datetime
+from typing import Annotated, Any
+
+import typer
+
+from xmodio import Point, PortError, Quality, Reading, service
+from xmodio.cli import output
+from xmodio.cli.check import PlantFile
+from xmodio.cli.device_options import Json, hush_warnings
+from xmodio.plant import Plant, load, spelling
+from xmodio.plant.values import format_value, parse_value
+
+Readings = dict[Point[Any], Reading[Any]]
+
+
+def read(
+    file: PlantFile,
+    names: Annotated[
+        list[str] | None, typer.Argument(metavar="[POINT]...", help="By default, all points.")
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Read a plant's points once. No output is written, and no safe value.
+
+    Example: xmodio read plant.toml door level
+    """
+    # With keep_trying, a missing port costs its own points only.
+    plant = load(file, safe_values=False, keep_trying=True)
+    points = [_point(plant, name) for name in names or plant.points]
+    plant._keep_only(points)
+    hush_warnings()
+    readings = service.run(_read(plant, points))
+    _say(readings, json)
+    failures: dict[str, list[str]] = {}
+    for point, reading in readings.items():
+        if reading.quality is Quality.BAD:
+            failures.setdefault(str(reading.error), []).append(point.name)
+    for error, failed in failures.items():
+        output.note(f"error: {', '.join(failed)}: {error}")
+    if failures:
+        raise typer.Exit(3 if any(isinstance(r.error, PortError) for r in readings.values()) else 1)
+
+
+# Only a Typer can bring parser settings of its own. These let "-5" pass as a value.
+write = typer.Typer(
+    context_settings={"ignore_unknown_options": True, "allow_interspersed_args": True},
+    subcommand_metavar="",
+)
+
+
+@write.callback(invoke_without_command=True)
+def _write(
+    file: PlantFile,
+    name: Annotated[str, typer.Argument(metavar="POINT", help="An output.")],
+    # A list, or else a surplus word would be taken for a subcommand.
+    words: Annotated[
+        list[str], typer.Argument(metavar="VALUE", help="on, off, or such as 2.5, 0x27 or 0b101.")
+    ],
+    json: Json = False,
+) -> None:
+    """Set one output. It stays so afterwards, and no other output changes.
+
+    Example: xmodio write plant.toml pump on
+    """
+    text, *surplus = words
+    if surplus:
+        raise ValueError(f"write takes one value, with no unit; {surplus[0]!r} is too much")
+    plant = load(file, safe_values=False)
+    point = _point(plant, name)
+    if not point.writable:
+        raise ValueError(f"{point.name!r} is an input, and cannot be written")
+    value = parse_value(point, text)
+    plant._keep_only([point])
+
+    async def send() -> Readings:
+        async with plant:
+            updates = point.updates()
+            await point.write(value)
+        return {point: [r async for r in updates if r.quality is Quality.GOOD][-1]}
+
+    _say(service.run(send()), json)
+
+
+def _point(plant: Plant, name: str) -> Point[Any]:
+    if name not in plant.points:
+        raise ValueError(f"{plant.path}: {spelling.unknown('point', name, plant.points)}")
+    return plant.points[name]
+
+
+async def _read(plant: Plant, points: list[Point[Any]]) -> Readings:
+    updates = plant.updates()
+    async with plant:
+        await plant.refresh()
+        readings = {point: point.reading for point in points}
+    # A quick point may go stale during the wait for a slow one, though it was read well.
+    async for point, reading in updates:
+        if reading.quality is not Quality.STALE:
+            readings[point] = reading
+    return readings
+
+
+def _say(readings: Readings, json: bool) -> None:
+    # The poller keeps a bad point's last good value, but here it would pass as the answer.
+    values = {p: None if r.quality is Quality.BAD else r.value for p, r in readings.items()}
+    if not json:
+        rows = (
+            (p.name, format_value(p, values[p]), p.unit, r.quality) for p, r in readings.items()
+        )
+        output.say_table(("point", "value", "unit", "quality"), rows)
+        return
+    described = {
+        point.name: {
+            "value": values[point],
+            "unit": point.unit,
+            "quality": reading.quality,
+            "time": datetime.datetime.fromtimestamp(reading.timestamp, datetime.UTC).isoformat(),
+            "error": None if reading.error is None else str(reading.error),
+        }
+        for point, reading in readings.items()
+    }
+    output.say_json({"version": 1, "points": described})

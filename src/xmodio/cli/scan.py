@@ -1,0 +1,71 @@
+"""`xmodio scan`: the cards behind an I2C-Modem."""
+
+from collections.abc import Iterator
+from typing import Annotated
+
+import typer
+
+from xmodio import DeviceError, I2CModem, service
+from xmodio.cli import output
+from xmodio.cli.device_options import Baudrate, Json, Timeout, Url, link_options
+from xmodio.plant.starter import chips_at, starter_plant
+
+_SCANNED = range(0x08, 0x78)
+
+
+def scan(
+    url: Url,
+    plant: Annotated[bool, typer.Option("--plant", help="Print a starter plant file.")] = False,
+    speed: Annotated[int | None, typer.Option(help="The bus clock in Hz, if not 43000.")] = None,
+    baudrate: Baudrate = None,
+    timeout: Timeout = None,
+    json: Json = False,
+) -> None:
+    """Find the cards behind an I2C-Modem. This only reads.
+
+    Example: xmodio scan /dev/ttyUSB0 --plant > plant.toml
+    """
+    if plant and json:
+        raise ValueError("choose either --plant or --json")
+    options = link_options(baudrate, timeout)
+    if speed is not None:
+        options["speed"] = speed
+    found = service.run(_scan(I2CModem.open(url, **options)))
+    if json:
+        cards = [{"address": a, "address_8bit": 2 * a, "may_be": chips_at(a)} for a in found]
+        output.say_json({"version": 1, "chips": cards})
+    elif plant:
+        output.say(starter_plant(url, options, found))
+    else:
+        output.say("\n".join(_grid(found)))
+        if found:
+            output.say()
+            output.say_table(("address", "Horter (write/read)", "may be"), map(_row, found))
+    if not found:
+        output.note("The modem answers, but no card does. Check the cards' power and bus cable.")
+
+
+async def _scan(modem: I2CModem) -> list[int]:
+    async with modem:
+        status = await modem.status()
+        if not (status.sda and status.scl):  # a low SDA acknowledges every address
+            raise DeviceError(
+                f"{modem.name}: {'SCL' if status.sda else 'SDA'} is held low, so the bus cannot "
+                "be scanned. Check the cards' power and bus cable"
+            )
+        return await modem.scan()
+
+
+def _grid(found: list[int]) -> Iterator[str]:
+    yield "   " + "".join(f"{column:3x}" for column in range(16))
+    for row in range(0, 0x80, 16):
+        cells = (
+            f"{address:02x}" if address in found else "--" if address in _SCANNED else "  "
+            for address in range(row, row + 16)
+        )
+        yield f"{row:02x}: {' '.join(cells)}".rstrip()
+
+
+def _row(address: int) -> tuple[str, str, str]:
+    types = " or ".join(chips_at(address)) or "unknown"
+    return f"{address:#04x}", f"{2 * address}/{2 * address + 1}", types
