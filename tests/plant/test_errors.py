@@ -26,7 +26,7 @@ def complaint(path, **options):
     [
         ("version = 1", "", "", "must start with `version = 1`"),
         ("version = 1", "version = 2", "version", "reads version 1, not 2"),
-        ("version = 1", "version = true", "version", "reads version 1"),
+        ("version = 1", 'version = "1"', "version", "without quotes"),
         ("[chips.relays]", "[chip.relays]", "chip", "did you mean 'chips'?"),
         ("[points.door]", "[[points.door]]", "points.door", "must be a table"),
         ("[points.door]", "[points.front.door]", "points.front.door", "dot in it needs quotes"),

@@ -24,3 +24,19 @@ def test_a_file_loads_the_same_however_it_was_saved(tmp_path, encoding, newline)
 def test_a_windows_device_path(tmp_path, port):
     plant = xmodio.load(edited_example(tmp_path, ('"sim://mcb537?timing&moving"', port)))
     assert plant.devices["board"].name == r"\\.\COM10"
+
+
+@pytest.mark.parametrize(
+    ("encoding", "tail"), [("gbk", b""), ("cp949", b""), ("cp932", b""), ("utf-8", b"# \xe4")]
+)
+def test_another_encoding_does_not_garble_a_unit(tmp_path, encoding, tail):
+    path = tmp_path / "saved.toml"
+    path.write_bytes(EXAMPLE.read_text(encoding="utf-8").encode(encoding) + tail)
+    with pytest.raises(xmodio.FileFormatError, match=r"save .* as UTF-8"):
+        xmodio.load(path)
+
+
+def test_western_names_and_comments_in_windows_1252(tmp_path):
+    path = edited_example(tmp_path, ("points.level]", 'points."Füllgröße"]  # „Öl“'))
+    path.write_text(path.read_text(encoding="utf-8"), encoding="cp1252")
+    assert "Füllgröße" in xmodio.load(path).points

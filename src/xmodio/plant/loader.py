@@ -56,7 +56,9 @@ def _check_version(file: Table) -> None:
     if "version" not in file.content:
         raise file.error(None, f"a plant file must start with `version = {schema.VERSION}`")
     version = file.content["version"]
-    if type(version) is not int or version != schema.VERSION:
+    if type(version) is not int:
+        raise file.error("version", f"must be a whole number, without quotes: {schema.VERSION}")
+    if version != schema.VERSION:
         raise file.error("version", f"this xmodio reads version {schema.VERSION}, not {version!r}")
 
 

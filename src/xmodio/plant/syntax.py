@@ -9,6 +9,7 @@ from xmodio import _text
 from xmodio.errors import FileFormatError
 
 LARGEST_FILE = 1_000_000
+_CODE_PAGE = "cp1252"
 
 BACKSLASH_ADVICE = (
     "a backslash between double quotes starts an escape; use single quotes, as in '\\\\.\\COM10'"
@@ -33,13 +34,28 @@ _SLIPS = (
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    text = _text.read_text(path, LARGEST_FILE, "cp1252")
+    data = _text.read_bytes(path, LARGEST_FILE)
+    text = _text.decode(data, str(path), _CODE_PAGE)
+    if _text.detect_encoding(data, _CODE_PAGE) == _CODE_PAGE:
+        _refuse_other_code_pages(path, text)
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise FileFormatError(_explain(path, text, str(error))) from None
     except (RecursionError, ValueError):
         raise FileFormatError(f"{path}: a value is too long or too deeply nested") from None
+
+
+def _refuse_other_code_pages(path: Path, text: str) -> None:
+    """Multi-byte characters show as runs of odd signs; Western words have runs of letters only."""
+    for number, line in enumerate(text.split("\n"), 1):
+        code = _QUOTED_OR_COMMENT.sub(lambda found: "" if found[0][0] == "#" else found[0], line)
+        for run in re.findall(r"[^\x00-\x7f]{2,}", code):
+            if not run.isalpha():
+                raise FileFormatError(
+                    f"{path}:{number}: the file is not UTF-8, and as Windows-1252 it has "
+                    f"{run[:20]!r} here; save it as UTF-8"
+                )
 
 
 def _explain(path: Path, text: str, complaint: str) -> str:
