@@ -1,0 +1,1 @@
+"""Recording a poller's readings to CSV or JSON Lines."""

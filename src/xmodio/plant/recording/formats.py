@@ -1,0 +1,84 @@
+"""Version 1 of the two recording formats. In both, one line is one row."""
+
+import csv
+import json
+import re
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from xmodio._text import printable
+
+VERSION = 1
+# `quality` follows `value`, so a row that is cut off inside its value never reads as good.
+COLUMNS = ("time", "point", "value", "unit", "quality", "error", "version")
+
+# Spreadsheets take the full-width signs for the plain ones, and skip blanks before them.
+_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠']")
+# Where the list separator is a semicolon, a spreadsheet starts a new cell after each.
+_FORMULA_AFTER_SEMICOLON = re.compile(r';(?=[\s"]*[=+\-@＝＋－＠])')
+
+
+@attrs.frozen
+class Format:
+    """`parse` gives a line's fields, or None. `row_start` is how every row begins."""
+
+    name: str
+    header: tuple[str, ...]
+    row_start: str
+    line: Callable[[Mapping[str, Any]], str]
+    parse: Callable[[str], Mapping[str, Any] | None]
+
+
+def format_for(path: Path) -> Format:
+    try:
+        return _BY_SUFFIX[path.suffix.lower()]
+    except KeyError:
+        raise ValueError(f"{path}: the name must end in .csv or .jsonl, for the format") from None
+
+
+def csv_cells(line: str) -> list[str]:
+    try:
+        return next(csv.reader([line], strict=True), [])
+    except csv.Error:
+        return []
+
+
+def _cell(value: object) -> str:
+    if not isinstance(value, str):
+        return "" if value is None else str(int(value) if isinstance(value, bool) else value)
+    text = printable(value).replace("\n", r"\n").replace("\t", r"\t")
+    text = _FORMULA_AFTER_SEMICOLON.sub(";'", text)
+    if _FORMULA.match(text):
+        text = "'" + text
+    return '"' + text.replace('"', '""') + '"' if "," in text or '"' in text else text
+
+
+def _csv_line(row: Mapping[str, Any]) -> str:
+    return ",".join([*(_cell(row[column]) for column in COLUMNS[:-1]), str(VERSION)])
+
+
+def _parse_csv(line: str) -> Mapping[str, Any] | None:
+    cells = csv_cells(line)
+    whole = len(cells) == len(COLUMNS) and cells[-1]
+    return dict(zip(COLUMNS, cells, strict=True)) if whole else None
+
+
+def _json_line(row: Mapping[str, Any]) -> str:
+    return json.dumps({**row, "version": VERSION}, separators=(",", ":"))
+
+
+def _parse_json(line: str) -> Mapping[str, Any] | None:
+    try:
+        row = json.loads(line)
+    except (ValueError, RecursionError):
+        return None
+    return row if isinstance(row, dict) and row.keys() == set(COLUMNS) else None
+
+
+_TIME_SHAPE = "0000-00-00T00:00:00.000Z"
+_CSV = Format("CSV", COLUMNS, _TIME_SHAPE + ",", _csv_line, _parse_csv)
+_JSON_LINES = Format("JSON Lines", (), f'{{"time":"{_TIME_SHAPE}",', _json_line, _parse_json)
+_BY_SUFFIX = {".csv": _CSV, ".jsonl": _JSON_LINES, ".ndjson": _JSON_LINES}
