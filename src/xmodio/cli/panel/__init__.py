@@ -1,0 +1,39 @@
+"""`xmodio panel`: watch and switch a plant in the terminal."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from xmodio import service
+from xmodio.cli import extras
+from xmodio.plant import load
+
+
+def panel(
+    plant: Annotated[Path, typer.Argument(metavar="PLANT", help="The plant file.")],
+    read_only: Annotated[
+        bool, typer.Option("--read-only", help="Change no output, not even to its safe value.")
+    ] = False,
+    keep_trying: Annotated[
+        bool, typer.Option("--keep-trying", help="Start even if a port is missing.")
+    ] = False,
+) -> None:
+    """Show a plant's values, trends and lines live, and switch its outputs.
+
+    Safe values are written at the end.
+
+    Example: xmodio panel plant.toml --read-only
+    """
+    extras.require("textual", "panel")
+    from xmodio.cli.panel.session import show
+
+    loaded = load(plant, safe_values=not read_only, keep_trying=keep_trying)
+    if not loaded.points:
+        raise ValueError(f"{plant}: has no points to show")
+    # Textual reads standard input, and draws on standard error.
+    if not (sys.stderr.isatty() and os.isatty(0)):
+        raise ValueError("the panel needs a terminal; scripts can use `xmodio read` or `record`")
+    raise typer.Exit(service.run(show(loaded, read_only)))

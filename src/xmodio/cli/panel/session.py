@@ -1,0 +1,42 @@
+"""Runs a plant and its panel so that no trouble with the terminal holds up the safe values."""
+
+import asyncio
+import select
+import sys
+from typing import Any
+
+from xmodio._tasks import uninterrupted
+from xmodio.cli.panel.app import Panel
+from xmodio.plant import Plant
+
+_CLOSE_TIMEOUT = 5.0
+_STANDARD_ERROR = 2
+
+
+async def show(plant: Plant, read_only: bool) -> int:
+    """Show the panel until it is left, and return the exit code."""
+    app = Panel(plant, read_only=read_only, may_draw=_terminal_takes_output)
+    screen = None
+    try:
+        async with plant:
+            screen = asyncio.create_task(app.run_async())
+            await _first_of(screen, app.left)
+    finally:
+        if screen is not None:
+            await uninterrupted(_close(app, screen))
+    return app.left.result() if app.left.done() else app.return_code or 0
+
+
+async def _close(app: Panel, screen: asyncio.Task[None]) -> None:
+    await _first_of(screen, app.shown)
+    app.exit()
+    await asyncio.wait_for(screen, _CLOSE_TIMEOUT)
+
+
+async def _first_of(*futures: asyncio.Future[Any]) -> None:
+    await asyncio.wait(futures, return_when="FIRST_COMPLETED")
+
+
+def _terminal_takes_output() -> bool:
+    """Textual blocks the event loop once a stalled terminal is some 30 writes behind."""
+    return sys.platform == "win32" or bool(select.select([], [_STANDARD_ERROR], [], 0)[1])
