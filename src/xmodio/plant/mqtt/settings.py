@@ -12,7 +12,7 @@ _LEVEL = r"[A-Za-z0-9_-]{1,64}"
 
 def _host(settings: object, field: "attrs.Attribute[str]", value: str) -> None:
     # One colon is a port; an IPv6 address has more.
-    if not re.fullmatch(r"[\w.:%-]{1,253}", value) or value.count(":") == 1:
+    if not re.fullmatch(r"[\w:%-]{1,63}(\.[\w-]{1,63})*\.?", value) or value.count(":") == 1:
         raise ValueError(
             "host must be a bare name or address, such as 'broker.local'; "
             "`port`, `tls` and `username` are keys of their own"
