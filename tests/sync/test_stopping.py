@@ -115,6 +115,17 @@ def test_what_was_entered_is_left_in_full_whenever_ctrl_c_comes(press, moment):
     assert machine.events == ["entered", "leaving", "left"]
 
 
+def test_ctrl_c_as_the_end_of_a_block_begins_does_not_skip_it(monkeypatch):
+    def interrupted(*arguments, **options):
+        monkeypatch.undo()
+        raise KeyboardInterrupt
+
+    machine = blocking_class(Machine)(None, None)
+    with pytest.raises(KeyboardInterrupt), machine:
+        monkeypatch.setattr(shared_portal(), "call", interrupted)
+    assert machine.events == ["entered", "leaving", "left"]
+
+
 def test_ctrl_c_does_not_hide_a_failed_safe_value(press):
     machine = blocking_class(Machine)(press, "leaving", xmodio.SafeValueError("not written"))
     with pytest.raises(xmodio.SafeValueError) as caught, machine:

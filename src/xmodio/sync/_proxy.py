@@ -56,7 +56,11 @@ class _ContextManager(Blocking):
         return self._enter(block=True)
 
     def __exit__(self, *exc_info: object) -> Any:
-        return self._portal.leave(self._target, exc_info)
+        try:
+            return self._portal.leave(self._target, exc_info)
+        except (KeyboardInterrupt, SystemExit):  # it may have come before the call was made
+            self._portal.leave(self._target, exc_info)
+            raise
 
     def _enter(self, block: bool) -> Any:
         portal, target = self._portal, self._target
