@@ -58,6 +58,10 @@ class FaultMachine(Machine):
     def delay(self, direction, at, seconds):
         self.fault = lambda: self.sim.faults.delay(direction, seconds, at=at)
 
+    @rule(direction=direction, at=st.integers(0, 7))
+    def pull_the_cable(self, direction, at):
+        self.fault = lambda: self.sim.faults.drop(direction, at=at, count=200)
+
     @rule()
     def silence(self):
         self.fault = lambda: setattr(self.sim.faults, "silent", True)

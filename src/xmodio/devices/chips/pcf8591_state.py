@@ -53,9 +53,11 @@ class Converter(ChipState):
         self._unprime()
         self._was_away |= outage
         requested = self._unconfirmed
-        code = self.code if requested is None or outage else requested
-        if disturbed and code is not None and (not self.lost or code == requested):
-            yield from self._set_output(code)
+        if disturbed and requested is not None and (not outage or self.code is None):
+            yield from self._set_output(requested)
+        elif disturbed and self.code is not None:
+            # After an outage the caller has long heard of the failure: the confirmed value counts.
+            yield from self.bus.write(self.address, bytes([self.control, self.code]))
         self._unconfirmed = None
 
     def _unprime(self) -> None:
@@ -84,8 +86,8 @@ class Converter(ChipState):
         self._previous, self._was_away = None, False
         if first != _POWER_ON_RESULT or (not was_away and _plausible(previous, current)):
             return False
-        if self.code is not None and not self.lost:
-            self.lost = True
+        if self.code is not None:
+            self.code, self.lost = 0, True
             name = self.bus.link.name
             log.warning("%s: the card at %#04x has lost power and its output", name, self.address)
         return True
