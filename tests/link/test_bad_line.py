@@ -165,6 +165,14 @@ async def test_a_parity_error_makes_any_request_safe_to_repeat():
         assert rig.board.statistics.errors == {"DeviceError": 1}
 
 
+async def test_a_syntax_error_in_a_command_that_has_worked_is_taken_for_noise():
+    async with board_rig() as rig:
+        await rig.board.write_port("E", 1)
+        rig.sim.faults.drop("request", at=4)
+        await rig.board.write_port("E", 2)
+        assert requests_seen(rig.sim) == [b"!OPE01$", b"!OPE2$", b"!OPE02$"]
+
+
 @pytest.mark.parametrize("retries", [0, 2])
 @pytest.mark.parametrize("lost", range(3))
 async def test_a_byte_lost_in_a_write_of_any_value(lost, retries):
@@ -244,6 +252,26 @@ async def test_padding_that_ends_a_frame_after_an_outage_is_undone():
         rig.sim.faults.clear()
         await rig.modem.ident()
         assert latches(rig.relay_card) == [0xFE, 0xFF, 0xFE]
+
+
+@pytest.mark.parametrize("cut_at", range(4))
+@pytest.mark.parametrize(("power_cut_before", "volts"), [(False, 4), (True, 0)])
+async def test_padding_never_stays_on_the_dac(cut_at, power_cut_before, volts):
+    async with modem_rig() as rig:
+        await rig.analog.read_all()
+        await rig.analog.write(4)
+        if power_cut_before:
+            rig.analog_card.power_cycle()
+            await rig.analog.read_all()
+        rig.sim.faults.drop("request", at=cut_at, count=1000)
+        with pytest.raises(TimeoutError):
+            await rig.analog.write(6)
+        await asyncio.sleep(60)
+        rig.sim.faults.clear()
+        await rig.modem.ident()
+        assert rig.analog_card.output == volts
+        with pytest.raises(xmodio.OutputLostError):
+            await rig.analog.output().read()
 
 
 async def test_the_boards_half_received_write_is_never_run_later():

@@ -29,6 +29,7 @@ class Board:
         self.interval = DEFAULT_INTERVAL
         self.settings_due = False
         self.locked = False
+        self._understood: set[bytes] = set()
         self._spellings: dict[tuple[str, ...], str] = {}
 
     def check_module_fits(self, module: MCB537Module) -> None:
@@ -43,11 +44,19 @@ class Board:
                     raise ValueError(f"port {port} is an input of {module} and cannot be written")
 
     def ask(self, request: Request[T]) -> Script[T]:
+        command = request.frame[:3]
         try:
-            reply = yield from ask(request)
+            try:
+                reply = yield from ask(request)
+            except DeviceError as error:
+                # The board has taken this command before, so the line lost or added a character.
+                if command not in self._understood or not error_codes.is_syntax_error(error):
+                    raise
+                reply = yield from ask(request)
         except WatchdogError as error:
             self.note_lock(error)
             raise
+        self._understood.add(command)
         if self.locked:  # a power cycle has lifted it
             self.locked = False
             self.link.distrust()
