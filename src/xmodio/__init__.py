@@ -3,14 +3,6 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from xmodio.channels import Channel
-from xmodio.devices.chips.i2haa import I2HAA
-from xmodio.devices.chips.i2hae import I2HAE
-from xmodio.devices.chips.lm75 import LM75
-from xmodio.devices.chips.pcf8574 import PCF8574, PCF8574A
-from xmodio.devices.chips.pcf8591 import PCF8591, PCF8591Mode
-from xmodio.devices.i2c_modem import BusStatus, I2CModem
-from xmodio.devices.mcb537 import MCB537, Burst, MCB537Module
 from xmodio.errors import (
     BusyError,
     DeviceError,
@@ -26,15 +18,23 @@ from xmodio.errors import (
     WatchdogError,
     XmodioError,
 )
-from xmodio.link.statistics import LinkStatistics
-from xmodio.polling import LineBudget, Point, Poller, Subscription
-from xmodio.service import run
-from xmodio.values import AnalogValue, Quality, Reading
 
 if TYPE_CHECKING:
+    from xmodio.channels import Channel
     from xmodio.devices.c_control import CControlStation
+    from xmodio.devices.chips.i2haa import I2HAA
+    from xmodio.devices.chips.i2hae import I2HAE
+    from xmodio.devices.chips.lm75 import LM75
+    from xmodio.devices.chips.pcf8574 import PCF8574, PCF8574A
+    from xmodio.devices.chips.pcf8591 import PCF8591, PCF8591Mode
+    from xmodio.devices.i2c_modem import BusStatus, I2CModem
+    from xmodio.devices.mcb537 import MCB537, Burst, MCB537Module
     from xmodio.devices.multilab2 import MultiLab2
+    from xmodio.link.statistics import LinkStatistics
     from xmodio.plant import Plant, load
+    from xmodio.polling import LineBudget, Point, Poller, Subscription
+    from xmodio.service import run
+    from xmodio.values import AnalogValue, Quality, Reading
 
 __all__ = [
     "I2HAA",
@@ -78,20 +78,36 @@ __all__ = [
     "run",
 ]
 
-# These bring a compiler or a file parser with them, so they load on first use.
-_ON_FIRST_USE = {
-    "CControlStation": "xmodio.devices.c_control",
-    "MultiLab2": "xmodio.devices.multilab2",
-    "Plant": "xmodio.plant",
-    "load": "xmodio.plant",
+# Names load on first use, so that a script pays only for the devices that it has.
+_MODULES = {
+    "channels": ["Channel"],
+    "devices.c_control": ["CControlStation"],
+    "devices.chips.i2haa": ["I2HAA"],
+    "devices.chips.i2hae": ["I2HAE"],
+    "devices.chips.lm75": ["LM75"],
+    "devices.chips.pcf8574": ["PCF8574", "PCF8574A"],
+    "devices.chips.pcf8591": ["PCF8591", "PCF8591Mode"],
+    "devices.i2c_modem": ["BusStatus", "I2CModem"],
+    "devices.mcb537": ["MCB537", "Burst", "MCB537Module"],
+    "devices.multilab2": ["MultiLab2"],
+    "link.statistics": ["LinkStatistics"],
+    "plant": ["Plant", "load"],
+    "polling": ["LineBudget", "Point", "Poller", "Subscription"],
+    "service": ["run"],
+    "values": ["AnalogValue", "Quality", "Reading"],
 }
+_SUBPACKAGES = ("bench", "ccbasic", "compat", "sim", "sync", "testing", "transport")
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
-        if name not in _ON_FIRST_USE:
-            raise AttributeError(f"module 'xmodio' has no attribute {name!r}")
-        return getattr(importlib.import_module(_ON_FIRST_USE[name]), name)
+        if name in _SUBPACKAGES:
+            return importlib.import_module(f"xmodio.{name}")
+        for module, names in _MODULES.items():
+            if name in names:
+                globals()[name] = getattr(importlib.import_module(f"xmodio.{module}"), name)
+                return globals()[name]
+        raise AttributeError(f"module 'xmodio' has no attribute {name!r}")
 
     def __dir__() -> list[str]:
         return sorted({*globals(), *__all__})

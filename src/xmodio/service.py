@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 
-_STOP_SIGNALS = ("SIGTERM", "SIGHUP", "SIGBREAK")
+STOP_SIGNALS = ("SIGTERM", "SIGHUP", "SIGBREAK")
 
 
 def run(main: Coroutine[Any, Any, T]) -> T:
@@ -35,7 +35,7 @@ def run_on(runner: asyncio.Runner, main: Coroutine[Any, Any, T]) -> T:
 
         if threading.current_thread() is threading.main_thread():
             for number in (
-                getattr(signal, name) for name in _STOP_SIGNALS if hasattr(signal, name)
+                getattr(signal, name) for name in STOP_SIGNALS if hasattr(signal, name)
             ):
                 if signal.getsignal(number) is signal.SIG_DFL:  # nohup's choice stands
                     previous[number] = signal.signal(number, stop)

@@ -1,6 +1,7 @@
 """Byte-level simulators of the devices, with wire timing and faults."""
 
 from xmodio.sim.base import Simulator
+from xmodio.sim.c_control import CControlSimulator
 from xmodio.sim.chips import (
     ChipModel,
     I2HAAModel,
@@ -13,8 +14,10 @@ from xmodio.sim.faults import Fault, Faults
 from xmodio.sim.i2c_modem import I2CModemSimulator
 from xmodio.sim.loops import PreciseLoop, VirtualTimeLoop
 from xmodio.sim.mcb537 import MCB537Simulator
+from xmodio.sim.multilab2 import MultiLab2Simulator
 
 __all__ = [
+    "CControlSimulator",
     "ChipModel",
     "Fault",
     "Faults",
@@ -23,6 +26,7 @@ __all__ = [
     "I2HAEModel",
     "LM75Model",
     "MCB537Simulator",
+    "MultiLab2Simulator",
     "PCF8574Model",
     "PCF8591Model",
     "PreciseLoop",

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from typing import ParamSpec, TypeVar
 
-from xmodio.service import _STOP_SIGNALS
+from xmodio.service import STOP_SIGNALS
 from xmodio.sync._portal import PATIENCE
 
 P = ParamSpec("P")
@@ -31,7 +31,7 @@ def run(main: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
             stopped_at = time.monotonic()
             raise SystemExit(128 + number)
 
-    numbers = [getattr(signal, name) for name in _STOP_SIGNALS if hasattr(signal, name)]
+    numbers = [getattr(signal, name) for name in STOP_SIGNALS if hasattr(signal, name)]
     # nohup's choice stands, and so does a handler of the user's.
     ours = [number for number in numbers if signal.getsignal(number) is signal.SIG_DFL]
     try:
