@@ -17,7 +17,7 @@ from xmodio import _checks, ccbasic
 from xmodio._text import printable
 from xmodio.ccbasic._tokens import MAX_CODE
 from xmodio.cli import output
-from xmodio.errors import FileFormatError
+from xmodio.cli.files import save
 from xmodio.protocol.c_control import terminals
 from xmodio.sim.c_control import Machine
 
@@ -113,23 +113,6 @@ def load(file: Path) -> ccbasic.Program:
     for warning in program.warnings:
         output.note(warning)
     return program
-
-
-def save(path: Path, data: bytes) -> None:
-    """Write a file whole or not at all."""
-    temporary = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        if path.is_symlink() or (path.exists() and not path.is_file()):
-            path.write_bytes(data)  # such as /dev/stdout, which must not be replaced
-            return
-        with open(temporary, "wb") as file:
-            file.write(data)
-            os.fsync(file.fileno())
-        temporary.replace(path)
-    except OSError as error:
-        with contextlib.suppress(OSError):
-            temporary.unlink()
-        raise FileFormatError(f"{path}: cannot be written: {error.strerror}") from error
 
 
 def _set_input(machine: Machine, setting: str) -> None:

@@ -13,7 +13,8 @@ import typer
 from xmodio import service
 from xmodio.ccbasic import Program, format_dat
 from xmodio.cli import output
-from xmodio.cli.ccbasic import ProgramFile, load, save
+from xmodio.cli.ccbasic import ProgramFile, load
+from xmodio.cli.files import save
 from xmodio.devices.c_control import CControlStation
 from xmodio.devices.c_control.agent import agent_program
 from xmodio.errors import XmodioError

@@ -1,6 +1,5 @@
 """Arguments that the commands for a single device share."""
 
-import logging
 from typing import Annotated, Any
 
 import typer
@@ -23,13 +22,6 @@ Timeout = Annotated[
     typer.Option(metavar="TIME", help="How long to wait for a reply, such as 0.5 or 500ms."),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
-
-
-def hush_warnings() -> None:
-    """For one-shot commands, which report each failure themselves. `--verbose` still counts."""
-    log = logging.getLogger("xmodio")
-    if log.level == logging.WARNING:
-        log.setLevel(logging.ERROR)
 
 
 def seconds(option: str, text: str) -> float:

@@ -11,7 +11,6 @@ from xmodio.cli.device_options import (
     Json,
     Timeout,
     Url,
-    hush_warnings,
     link_options,
 )
 from xmodio.plant import spelling
@@ -88,7 +87,6 @@ async def _card(card: "MultiLab2") -> Facts:
 
 async def _station(station: "CControlStation") -> Facts:
     # The Station does not tell its mode, but in stand-by it ignores a request to the agent.
-    hush_warnings()
     try:
         status = await station.status()
     except ReplyTimeoutError:

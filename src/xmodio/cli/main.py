@@ -34,6 +34,9 @@ _COMMANDS = {
     "ccontrol": "ccontrol:app",
 }
 
+_LONG_RUNNING = ("demo", "record", "panel", "mqtt")
+_STATE_LOGGERS = ("xmodio.link", "xmodio.polling")
+
 # The first match counts. A file's or an argument's fault is a ValueError or a TypeError.
 _EXIT_CODES: tuple[tuple[type[Exception], int], ...] = (
     (ValueError, 2),
@@ -56,6 +59,7 @@ def _show_version(wanted: bool) -> None:
 
 
 def _options(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show it.")
     ] = False,
@@ -64,6 +68,10 @@ def _options(
     ] = False,
 ) -> None:
     logging.getLogger("xmodio").setLevel(logging.DEBUG if verbose else logging.WARNING)
+    # The others end at a failure and report it, so the log would only say it twice.
+    quiet = not verbose and context.invoked_subcommand not in _LONG_RUNNING
+    for name in _STATE_LOGGERS:
+        logging.getLogger(name).setLevel(logging.ERROR if quiet else logging.NOTSET)
 
 
 def _app(arguments: list[str]) -> typer.Typer:
@@ -110,4 +118,5 @@ def main(arguments: list[str] | None = None) -> None:
         sys.exit(code)
     finally:
         logger.removeHandler(handler)
-        logger.setLevel(logging.NOTSET)
+        for name in ("xmodio", *_STATE_LOGGERS):
+            logging.getLogger(name).setLevel(logging.NOTSET)

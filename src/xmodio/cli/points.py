@@ -8,7 +8,7 @@ import typer
 from xmodio import Point, PortError, Quality, Reading, service
 from xmodio.cli import output
 from xmodio.cli.check import PlantFile
-from xmodio.cli.device_options import Json, hush_warnings
+from xmodio.cli.device_options import Json
 from xmodio.plant import Plant, load, spelling
 from xmodio.plant.values import format_value, parse_value
 
@@ -30,7 +30,6 @@ def read(
     plant = load(file, safe_values=False, keep_trying=True)
     points = [_point(plant, name) for name in names or plant.points]
     plant._keep_only(points)
-    hush_warnings()
     readings = service.run(_read(plant, points))
     _say(readings, json)
     failures: dict[str, list[str]] = {}
