@@ -1,0 +1,195 @@
+"""Random calls on a faulty line, each checked against the simulator's true state.
+
+Runs in process, on a virtual clock with wire timing. Exits with 1 if a fault that the protocol can
+reveal led to a wrong value, a hang or memory growth.
+"""
+
+import argparse
+import asyncio
+import collections
+import gc
+import logging
+import random
+import sys
+
+import xmodio
+from xmodio.sim import I2CModemSimulator, MCB537Simulator, VirtualTimeLoop
+
+HANG = 30
+# Pending timers and caches hold a few objects more or fewer from one look to the next.
+BLOCKS_OF_NOISE = 1000
+
+
+class BoardCalls:
+    """Each call returns whether what it reported was true."""
+
+    def __init__(self, dice):
+        self.sim, self.dice = MCB537Simulator(timing=True), dice
+        self.device = board = xmodio.MCB537.open(self.sim.transport())
+        self.outputs = {port: board.port(port, output=True) for port in "ABCEFGH"}
+        self.calls = [self.read_port, self.read_ports, self.read_analog]
+        self.probe = board.status
+
+    def truth(self, name):
+        return self.sim.latches[name]
+
+    async def read_port(self):
+        value = self.sim.inputs["D"] = self.dice.randrange(256)
+        return await self.device.read_port("D") == value
+
+    async def read_ports(self):
+        self.sim.inputs.update(zip("ABCD", self.dice.randbytes(4), strict=True))
+        levels = await self.device.read_ports()
+        return levels == {p: self.sim.inputs[p] & self.sim.latches.get(p, 255) for p in "ABCD"}
+
+    async def read_analog(self):
+        channel, code = self.dice.randrange(8), self.dice.randrange(1024)
+        self.sim.analog[channel] = code * 5 / 1024
+        return (await self.device.read_analog(channel, bits=10)).raw == code
+
+    def tidy(self):
+        return False
+
+
+class ModemCalls:
+    def __init__(self, dice):
+        self.sim, self.dice = I2CModemSimulator(timing=True), dice
+        self.device = modem = xmodio.I2CModem.open(self.sim.transport())
+        self.switches = xmodio.PCF8574(modem, 0x21, inputs=0xFF)
+        self.analog = xmodio.PCF8591(modem, 0x48, full_scale=255)
+        self.outputs = {"relays": xmodio.PCF8574(modem, 0x20).port(), "dac": self.analog.output()}
+        self.calls = [self.read_switches, self.read_analog]
+        self.probe = modem.ident
+
+    def truth(self, name):
+        return self.sim.cards[0x20].latch if name == "relays" else self.sim.cards[0x48].dac
+
+    async def read_switches(self):
+        value = self.sim.cards[0x21].inputs = self.dice.randrange(256)
+        return await self.switches.read() == value
+
+    async def read_analog(self):
+        codes = list(self.dice.randbytes(4))
+        self.sim.cards[0x48].inputs = [code * 10 / 255 for code in codes]
+        return [value.raw for value in await self.analog.read_all()] == codes
+
+    def tidy(self):
+        """Undo a stray write to the input card, so that one fault is counted once."""
+        stray, self.sim.cards[0x21].latch = self.sim.cards[0x21].latch != 0xFF, 0xFF
+        return stray
+
+
+class Soak:
+    def __init__(self, calls):
+        self.calls, self.counts = calls, collections.Counter()
+        self.asked = {}
+
+    async def write(self, name):
+        value = self.calls.dice.randrange(256)
+        self.asked.setdefault(name, set()).add(value)
+        await self.calls.outputs[name].write(value)
+        self.asked[name] = {value}
+        return self.calls.truth(name) == value
+
+    async def attempt(self, call):
+        try:
+            async with asyncio.timeout(HANG) as limit:
+                if await call() is False:
+                    self.counts["wrong"] += 1
+                return True
+        except (xmodio.XmodioError, TimeoutError):
+            self.counts["hangs" if limit.expired() else "errors"] += 1
+            return False
+
+    async def audit(self):
+        """Once the link answers again, each output must be as asked, or else reported."""
+        faults = self.calls.sim.faults
+        while not await self.attempt(self.calls.probe):
+            pass
+        for name, channel in self.calls.outputs.items():
+            if self.calls.truth(name) not in self.asked[name]:
+                self.counts["moved"] += 1
+
+                async def reported(channel=channel, name=name):
+                    return await channel.read() == self.calls.truth(name)
+
+                await self.attempt(reported)
+                await self.settle(name)
+        self.counts["wrong"] += self.calls.tidy()
+        return faults.count
+
+    async def settle(self, name):
+        while not await self.attempt(lambda: self.write(name)):
+            pass
+
+    async def run(self, exchanges, seed, first_byte_rate=0, **faults):
+        calls, audited, early_blocks, made = self.calls, 0, None, 0
+        names = list(calls.outputs)
+        choices = [*calls.calls, lambda: self.write(calls.dice.choice(names))]
+        async with calls.device as device:
+            for name in names:
+                await self.settle(name)
+            calls.sim.faults.at_random(seed=seed, longest_delay=4 * device._link.timeout, **faults)
+            while made < exchanges:
+                for _ in range(100):
+                    if calls.dice.random() < first_byte_rate:
+                        calls.sim.faults.corrupt("reply", mask=1 << calls.dice.randrange(8))
+                    await self.attempt(calls.dice.choice(choices))
+                    if calls.sim.faults.count != audited:
+                        audited = await self.audit()
+                made = device.statistics.exchanges
+                if early_blocks is None and made >= exchanges / 2:
+                    early_blocks = allocated_blocks(calls.sim)
+            growth = allocated_blocks(calls.sim) - early_blocks
+        self.counts.update(exchanges=made, faults=calls.sim.faults.count)
+        return self.counts, growth
+
+
+def allocated_blocks(sim):
+    """Live memory, without the simulator's own records."""
+    for model in [sim, *getattr(sim, "cards", {}).values()]:
+        getattr(model, "history", []).clear()
+    sim.transcript.clear()
+    sim.faults.log.clear()
+    gc.collect()
+    return sys.getallocatedblocks()
+
+
+RUNS = [
+    ("MCB-537, no faults (baseline)", BoardCalls, 0.1, True, {"rate": 0}),
+    ("MCB-537: drop, insert, corrupt, delay", BoardCalls, 1, True, {}),
+    (
+        "I2C-Modem: drop, delay, corrupt OK byte",
+        ModemCalls,
+        1,
+        True,
+        {"kinds": ["drop", "delay"], "rate": 0.008, "first_byte_rate": 0.003},
+    ),
+    ("I2C-Modem: corrupt any byte (not revealed)", ModemCalls, 0.1, False, {"kinds": ["corrupt"]}),
+    ("I2C-Modem: insert (not revealed)", ModemCalls, 0.1, False, {"kinds": ["insert"]}),
+]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--exchanges", type=int, default=1_000_000)
+    parser.add_argument("--seed", type=int, default=1)
+    arguments = parser.parse_args()
+    logging.disable(logging.WARNING)
+    print("| Run | Exchanges | Faults | Calls that raised | Wrong values as good ", end="")
+    print("| Outputs left moved | Hangs | Memory blocks gained |\n" + "|---" * 8 + "|")
+    failed = False
+    for title, kind, share, revealed, faults in RUNS:
+        soak = Soak(kind(random.Random(arguments.seed)))
+        with asyncio.Runner(loop_factory=VirtualTimeLoop) as runner:
+            counts, growth = runner.run(
+                soak.run(arguments.exchanges * share, arguments.seed, **{"rate": 0.01, **faults})
+            )
+        keys = ("exchanges", "faults", "errors", "wrong", "moved", "hangs")
+        print(f"| {title} | {' | '.join(f'{counts[k]:,}' for k in keys)} | {growth} |", flush=True)
+        failed |= counts["hangs"] > 0 or growth > BLOCKS_OF_NOISE or (revealed and counts["wrong"])
+    return int(bool(failed))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,71 @@
+"""Runs the commands and times them."""
+
+import asyncio
+import math
+import time
+from collections.abc import Callable
+
+from xmodio import _checks
+from xmodio.bench.commands import Command, commands_for
+from xmodio.bench.report import Report, Timing, advice_on
+from xmodio.devices.base import Device, Progress, guarded
+from xmodio.errors import ProtocolError, ReplyTimeoutError
+
+_FAILURES_IN_A_ROW = 5
+
+
+async def measure(
+    device: Device,
+    *,
+    count: int = 100,
+    write: bool = False,
+    address: int | None = None,
+    progress: Progress | None = None,
+) -> Report:
+    """Time `count` round trips of each command, on an open driver that nothing else is using.
+
+    No output is written unless `write` is set; then port E, or the PCF8574 at `address`, is
+    written with the value that it shows. Without `address`, the first PCF8574 found is read.
+    """
+    count = _checks.integer("count", count, 1, 1_000_000)
+    report, done = guarded(progress), 0
+    commands = await commands_for(device, _checks.boolean("write", write), address)
+
+    def step() -> None:
+        nonlocal done
+        done += 1
+        report(done, count * len(commands))
+
+    timings = [await _time(device, command, count, step) for command in commands]
+    return Report(device.name, str(device._link.settings), timings, advice_on(timings))
+
+
+async def _time(device: Device, command: Command, count: int, step: Callable[[], None]) -> Timing:
+    loop, link = asyncio.get_running_loop(), device._link
+    # On Windows the loop's clock moves in steps of 16 ms, the very thing that we look for.
+    coarse = time.get_clock_info("monotonic").resolution > 1e-4
+    clock = time.perf_counter if coarse else loop.time
+    times: list[float] = []
+    errors = in_a_row = 0
+    fewest_bytes = math.inf
+    await command.call()  # first contact, spellings and caches stay out of the figures
+    while len(times) < count:
+        before, start = link.statistics, clock()
+        try:
+            await command.call()
+        except (ReplyTimeoutError, ProtocolError):
+            errors, in_a_row = errors + 1, in_a_row + 1
+            if in_a_row >= _FAILURES_IN_A_ROW:
+                raise
+            continue
+        took, after = clock() - start, link.statistics
+        if after.resynchronisations > before.resynchronisations and in_a_row < _FAILURES_IN_A_ROW:
+            errors, in_a_row = errors + (after.retries > before.retries), in_a_row + 1
+            continue
+        in_a_row = 0
+        times.append(took)
+        moved = after.bytes_sent + after.bytes_received - before.bytes_sent - before.bytes_received
+        fewest_bytes = min(fewest_bytes, moved)
+        step()
+    wire_limit = fewest_bytes * link.settings.byte_time + command.device_time
+    return Timing._of(command.name, times, errors, wire_limit)
