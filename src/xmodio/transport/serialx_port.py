@@ -56,7 +56,7 @@ class SerialxTransport(AsyncioTransport):
             serialx, rfc2217 = await in_thread(_load)
         except ImportError as error:
             raise PortError(
-                f"{self.name}: needs the serialx extra. Install it with: pip install serialx"
+                f"{self.name}: needs the serialx extra. Install it with: pip install 'serialx<1.16'"
             ) from error
         actual = settings if self.remote else local_port.settings_for(self._target, settings)
         forwarder = self._forwarder = Forwarder(receiver)

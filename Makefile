@@ -1,0 +1,33 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+.PHONY: demo test lint bench soak
+
+demo: $(VENV)/.library
+	$(BIN)/xmodio demo
+
+test: $(VENV)/.tools
+	$(BIN)/pytest -q -n 2
+
+lint: $(VENV)/.tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/.library
+	$(BIN)/python -m benchmarks
+
+soak: $(VENV)/.library
+	$(BIN)/python -m benchmarks.soak
+
+$(VENV)/.library: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "xmodio needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install -q -e .
+	touch $@
+
+$(VENV)/.tools: $(VENV)/.library
+	$(BIN)/python -m pip install -q -e ".[dev]"
+	touch $@
