@@ -1,6 +1,7 @@
 """Keeps a broker up to date with a plant, through any outage."""
 
 import asyncio
+import contextlib
 import json
 import logging
 from collections.abc import Callable, Coroutine
@@ -152,12 +153,14 @@ class Bridge:
         await connection.publish(self._topics.state(point.name), payload, retain=True)
 
     async def _receive(self, connection: Connection, leftovers: asyncio.Queue[str]) -> None:
-        async for message in connection.messages:
-            topic = message.topic.value
-            if topic.endswith("/set"):
-                self._commands.take(topic, message.payload, bool(message.retain))
-            elif message.retain and topic not in self._own_topics and not leftovers.full():
-                leftovers.put_nowait(topic)
+        with contextlib.suppress(aiomqtt.MqttError):
+            async for message in connection.messages:
+                topic = message.topic.value
+                if topic.endswith("/set"):
+                    self._commands.take(topic, message.payload, bool(message.retain))
+                elif message.retain and topic not in self._own_topics and not leftovers.full():
+                    leftovers.put_nowait(topic)
+        raise aiomqtt.MqttError("the connection broke")
 
 
 async def _clear(connection: Connection, leftovers: asyncio.Queue[str]) -> None:
