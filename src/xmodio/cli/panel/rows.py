@@ -159,7 +159,7 @@ class LinkRows:
 
     def rows(self, width: int) -> list[Text]:
         names = _widest(["device", *self._devices], max(width // 5, 6))
-        ports = _widest(["port", *(d.name for d in self._devices.values())], width - names - 47)
+        ports = _widest(["port", *(d.name for d in self._devices.values())], width - names - 48)
         widths = (names, max(ports, 4), 7, 5, 7, 7, 6, 7)
         heading = ("device", "port", "state", "load", "cycle", "reply", "errors", "retries")
         table = [[(title, "bold") for title in heading], *map(self._cells, self._devices)]
