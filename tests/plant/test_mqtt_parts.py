@@ -127,4 +127,4 @@ def test_a_missing_extra_prints_the_line_that_installs_it(monkeypatch, command, 
     monkeypatch.setitem(sys.modules, package, None)
     outcome = cli(command, ROOT / "examples" / "plant.toml")
     assert outcome.code == 2
-    assert f"    pip install {package}\n" in outcome.err
+    assert f'    pip install "{package}' in outcome.err

@@ -6,6 +6,7 @@ import functools
 import sys
 from typing import Any
 
+from xmodio import _extras
 from xmodio._tasks import in_thread
 from xmodio.errors import PortError
 from xmodio.transport import local_port, tcp
@@ -55,9 +56,7 @@ class SerialxTransport(AsyncioTransport):
         try:
             serialx, rfc2217 = await in_thread(_load)
         except ImportError as error:
-            raise PortError(
-                f"{self.name}: needs the serialx extra. Install it with: pip install 'serialx<1.16'"
-            ) from error
+            raise PortError(f"{self.name}: {_extras.advice('serialx')}") from error
         actual = settings if self.remote else local_port.settings_for(self._target, settings)
         forwarder = self._forwarder = Forwarder(receiver)
         try:
