@@ -1,0 +1,57 @@
+"""What is released stays. To add to it, run tools/list_public_api.py."""
+
+import xmodio
+from tests.support import ROOT, python
+
+POSIX_ONLY = ("termios", "tty", "pty", "fcntl", "resource", "grp", "pwd")
+HEAVY = ("typer", "rich", "textual", "cattrs", "aiomqtt", "serialx", "xmodio.sim")
+
+
+def test_the_public_names_and_signatures_are_pinned():
+    done = python(ROOT / "tools/list_public_api.py", "--print")
+    assert done.out.splitlines() == (ROOT / "tests/public_api.txt").read_text("utf-8").splitlines()
+
+
+def test_the_drivers_open_alike():
+    for line in (ROOT / "tests/public_api.txt").read_text("utf-8").splitlines():
+        if (
+            line.startswith("xmodio.")
+            and line.count(".", 0, line.find("(")) == 2
+            and ".open(" in line
+        ):
+            assert ".open(port, *, baudrate=" in line
+            assert ", timeout=" in line
+            assert line.endswith("**options)")
+
+
+def test_every_error_is_ours():
+    errors = [getattr(xmodio, name) for name in xmodio.__all__ if name.endswith("Error")]
+    assert len(errors) > 10
+    assert all(issubclass(error, xmodio.XmodioError) for error in errors)
+
+
+def test_using_the_drivers_loads_nothing_heavy():
+    program = f"""
+import sys
+from xmodio import MCB537, I2CModem, MultiLab2, CControlStation, PCF8574, Poller
+print([name for name in {HEAVY} if name in sys.modules])
+"""
+    assert python("-c", program).out == "[]\n"
+
+
+def test_it_imports_and_runs_without_the_posix_only_modules():
+    # pyserial picks its back end by os.name, so the two modules on top of it cannot be tried so.
+    program = f"""
+import importlib, os, pkgutil, sys
+sys.modules.update(dict.fromkeys({POSIX_ONLY}))
+del os.openpty
+import xmodio
+skipped = ("xmodio.__main__", "xmodio.transport.serial_port", "xmodio.cli.ports")
+for module in pkgutil.walk_packages(xmodio.__path__, "xmodio."):
+    if not module.name.startswith((*skipped, "xmodio.cli.panel.")):
+        importlib.import_module(module.name)
+from xmodio.cli.main import main
+main(["demo", "--seconds", "0.3"])
+"""
+    done = python("-c", program)
+    assert (done.code, done.err, "on sim://mcb537" in done.out) == (0, "", True)

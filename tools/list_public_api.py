@@ -1,0 +1,128 @@
+"""Write tests/public_api.txt: every public name, with its signature.
+
+python tools/list_public_api.py [--print]
+"""
+
+import ast
+import enum
+import importlib
+import inspect
+import re
+import sys
+from pathlib import Path
+
+import attrs
+
+LISTING = Path(__file__).resolve().parent.parent / "tests/public_api.txt"
+PACKAGES = (
+    "xmodio",
+    "xmodio.bench",
+    "xmodio.ccbasic",
+    "xmodio.compat",
+    "xmodio.devices.c_control",
+    "xmodio.devices.multilab2",
+    "xmodio.sim",
+    "xmodio.sim.c_control",
+    "xmodio.sim.multilab2",
+    "xmodio.testing",
+    "xmodio.transport",
+)
+# Users get these from us, so their constructors are not public. Nor are the drivers'.
+HANDED_OUT = {
+    "Channel",
+    "DataArea",
+    "Faults",
+    "OsX",
+    "Plant",
+    "Point",
+    "Receiver",
+    "SampleStream",
+    "ServedSimulator",
+    "SimulatedTask",
+    "Subscription",
+    "Task",
+}
+PROTOCOL_METHODS = ("__aenter__", "__enter__", "__aiter__", "__await__")
+
+
+def signature(function):
+    """Names, kinds and defaults. Annotations print differently in each Python version."""
+    parameters = inspect.signature(function).parameters.values()
+    bare = [p.replace(annotation=p.empty) for p in parameters if p.name not in ("self", "cls")]
+    text = re.sub(r"<function .*? at 0x\w+>", "...", str(inspect.Signature(bare)))
+    return text + " async" * inspect.iscoroutinefunction(function)
+
+
+def made_by_users(kind):
+    handed_out = kind.__name__ in HANDED_OUT or inspect.iscoroutinefunction(
+        getattr(kind, "close", None)
+    )
+    return not handed_out and not issubclass(kind, enum.Enum)
+
+
+def attributes(kind):
+    """Those that are only declared on the class, or set on `self`."""
+    yield from inspect.get_annotations(kind)
+    for node in ast.walk(ast.parse(inspect.getsource(kind))):
+        if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store):
+            yield from [node.attr] if getattr(node.value, "id", None) == "self" else []
+
+
+def members(kind):
+    ours = [base for base in kind.__mro__ if base.__module__.startswith("xmodio")]
+    fields = attrs.fields_dict(kind) if attrs.has(kind) else {}
+    names = {name for base in ours for name in (*vars(base), *attributes(base))}
+    for name in sorted(names | fields.keys()):
+        member = inspect.getattr_static(kind, name, None)
+        if name == "__init__" and made_by_users(kind):
+            yield signature(member)
+        elif name.startswith("_") and name not in PROTOCOL_METHODS:
+            continue
+        elif isinstance(member, enum.Enum):
+            yield f".{name} = {member.value!r}"
+        elif name not in fields and inspect.isroutine(getattr(kind, name, None)):
+            yield f".{name}{signature(getattr(kind, name))}"
+        else:
+            yield f".{name}"
+
+
+def lines():
+    seen = {}
+    for package in map(importlib.import_module, PACKAGES):
+        for name in sorted(package.__all__):
+            thing, path = getattr(package, name), f"{package.__name__}.{name}"
+            if id(thing) in seen:
+                yield f"{path} is {seen[id(thing)]}"
+            elif inspect.isclass(thing):
+                bases = [b.__name__ for b in thing.__bases__ if issubclass(b, Exception)]
+                yield f"{path}: {', '.join(bases) or 'class'}"
+                yield from (path + member for member in members(thing))
+            else:
+                yield path + (signature(thing) if inspect.isfunction(thing) else "")
+            seen.setdefault(id(thing), path)
+    yield from (f"xmodio.sync.{name}" for name in importlib.import_module("xmodio.sync").__all__)
+    options = importlib.import_module("xmodio.devices.base").LinkOptions.__optional_keys__
+    yield from (f"option of open: {name}" for name in sorted(options))
+    yield from commands()
+
+
+def commands(command=None, path="xmodio"):
+    if command is None:
+        import typer.main
+
+        command = typer.main.get_command(importlib.import_module("xmodio.cli.main")._app([]))
+    words = [
+        "/".join(p.opts + p.secondary_opts) if p.opts[0].startswith("-") else p.name.upper()
+        for p in command.params
+    ]
+    yield " ".join(["command:", path, *words])
+    for name, subcommand in sorted(getattr(command, "commands", {}).items()):
+        yield from commands(subcommand, f"{path} {name}")
+
+
+if __name__ == "__main__":
+    listing = "\n".join(lines()) + "\n"
+    if "--print" in sys.argv:
+        sys.stdout.write(listing)
+    else:
+        LISTING.write_text(listing, encoding="utf-8")
