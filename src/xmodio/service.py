@@ -34,9 +34,7 @@ def run_on(runner: asyncio.Runner, main: Coroutine[Any, Any, T]) -> T:
             loop.call_soon_threadsafe(task.cancel)
 
         if threading.current_thread() is threading.main_thread():
-            for number in (
-                getattr(signal, name) for name in STOP_SIGNALS if hasattr(signal, name)
-            ):
+            for number in (getattr(signal, name) for name in STOP_SIGNALS if hasattr(signal, name)):
                 if signal.getsignal(number) is signal.SIG_DFL:  # nohup's choice stands
                     previous[number] = signal.signal(number, stop)
         return await main

@@ -109,7 +109,7 @@ async def test_a_descriptor_above_1023_works(pty):
 async def test_a_missing_extra_names_its_install_line(monkeypatch):
     monkeypatch.setitem(sys.modules, "serialx", None)
     serialx_port._load.cache_clear()
-    with pytest.raises(xmodio.PortError, match='pip install "serialx[<>]'):
+    with pytest.raises(xmodio.PortError, match=r'pip install "serialx[<>]'):
         await xmodio.MCB537.open("serialx:///dev/null")
 
 
