@@ -53,37 +53,37 @@ class Source:
 class Channel(Generic[T]):
     """An input or output of a device, to give to `Poller.add` or to use directly."""
 
-    source: Source
+    _source: Source
     name: str
     # Channels of one port that share a bit of their masks overlap.
-    port: Any
+    _port: Any
     # None: the value cannot be known. Raising makes this channel alone go bad.
-    decode: Callable[[Any], T | None]
+    _decode: Callable[[Any], T | None]
     kind: type[T]
     unit: str = ""
-    mask: int = -1
+    _mask: int = -1
     # Outputs only: validates a value, and rounds it as the device will.
-    check: Callable[[Any], T] | None = None
+    _check: Callable[[Any], T] | None = None
     # Outputs only: from a checked value to what the source's `write` takes.
-    encode: Callable[[T], Any] = lambda value: value
+    _encode: Callable[[T], Any] = lambda value: value
     # Whether the device has confirmed this value, so that sending it again can be skipped.
-    holds: Callable[[T], bool] = lambda value: False
+    _holds: Callable[[T], bool] = lambda value: False
 
     @property
     def writable(self) -> bool:
-        return self.check is not None
+        return self._check is not None
 
     async def read(self) -> T | None:
         """Read once. None means an output that cannot be read back and was not written yet."""
-        (fetch,) = self.source.plan([self])
-        return self.decode(await self.source.line.run(fetch.script(), f"read of {self.name}"))
+        (fetch,) = self._source.plan([self])
+        return self._decode(await self._source.line.run(fetch.script(), f"read of {self.name}"))
 
     async def write(self, value: T) -> None:
         """Write once, and return when the device has confirmed it."""
-        if self.check is None:
+        if self._check is None:
             raise TypeError(f"{self.name} is an input and cannot be written")
-        script = self.source.write([(self, self.encode(self.check(value)))])
-        await self.source.line.run(script, f"write to {self.name}", urgent=True)
+        script = self._source.write([(self, self._encode(self._check(value)))])
+        await self._source.line.run(script, f"write to {self.name}", urgent=True)
 
     def __repr__(self) -> str:
-        return f"<Channel {self.name} on {self.source.line.name}>"
+        return f"<Channel {self.name} on {self._source.line.name}>"

@@ -34,7 +34,7 @@ def check(file: PlantFile, json: Json = False) -> None:
 
 def _link(plant: Plant, device: str) -> dict[str, Any]:
     driver = plant.devices[device]
-    points = {n: p for n, p in plant.points.items() if p.channel.source.line is driver._link}
+    points = {n: p for n, p in plant.points.items() if p.channel._source.line is driver._link}
     budget = next((b for b in plant.budget() if b.periods.keys() == points.keys()), None)
     return {
         "port": driver.name,

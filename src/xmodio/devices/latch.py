@@ -76,7 +76,7 @@ def merge(changes: Changes) -> tuple[int, int]:
     """The mask and bits that some pin and port channels' new values add up to."""
     mask = bits = 0
     for channel, levels in changes:
-        mask |= channel.mask
+        mask |= channel._mask
         bits |= levels
     return mask, bits
 

@@ -164,11 +164,11 @@ class _Builder:
             raise table.error("port", f"{port} is taken by {first}")
 
     def _claim_safe_value(self, channel: Channel[Any], table: Table) -> None:
-        claims = self._made_safe.setdefault((channel.source, channel.port), [])
+        claims = self._made_safe.setdefault((channel._source, channel._port), [])
         for mask, first in claims:
-            if mask & channel.mask:
+            if mask & channel._mask:
                 raise table.error("safe", f"{channel.name} has a safe value in {first} already")
-        claims.append((channel.mask, table))
+        claims.append((channel._mask, table))
 
 
 def _check_direction(keys: PointKeys, channel: Channel[Any], table: Table) -> None:

@@ -52,5 +52,5 @@ class Plant(Poller):
         """Before starting: drop the other points, and the devices that only they need."""
         for point in set(self.points.values()).difference(points):
             self.remove(point)
-        lines = {point.channel.source.line for point in points}
+        lines = {point.channel._source.line for point in points}
         self._devices = {name: d for name, d in self._devices.items() if d._link in lines}

@@ -125,12 +125,12 @@ class Point(Generic[T]):
         return f"<Point {self.name!r}: {self._value!r}, {self.reading.quality}>"
 
     def _to_channel(self, value: Any) -> Any:
-        if self.channel.check is None:
+        if self.channel._check is None:
             raise TypeError(f"{self.name!r} is an input and cannot be written")
         if self._scaling is None:
-            return self.channel.check(value)
+            return self.channel._check(value)
         try:
-            return self.channel.check(self._scaling.undo(self.name, value))
+            return self.channel._check(self._scaling.undo(self.name, value))
         except ValueError as error:
             raise ValueError(f"{value!r} is out of range for {self.name!r}: {error}") from None
 

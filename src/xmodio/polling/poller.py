@@ -81,7 +81,7 @@ class Poller:
         )
         if safe is not None:
             point._safe = point._to_channel(safe)
-        line = channel.source.line
+        line = channel._source.line
         if line not in self._schedulers:
             self._schedulers[line] = Scheduler(line)
             if self._running:
@@ -170,7 +170,7 @@ class Poller:
             raise error
 
     def _scheduler(self, point: Point[Any]) -> Scheduler:
-        return self._schedulers[point.channel.source.line]
+        return self._schedulers[point.channel._source.line]
 
     def _writer(self, point: Point[Any]) -> Writer:
         if not self._running or point._ended:

@@ -34,7 +34,7 @@ class Scheduler:
         self._refreshes: dict[asyncio.Future[None], set[Turn]] = {}
 
     def add(self, point: Point[Any]) -> None:
-        source = point.channel.source
+        source = point.channel._source
         self.devices.setdefault(source, Polled(source)).add(point)
         self._budget = None
         self.wake()
@@ -168,7 +168,7 @@ class Scheduler:
                 renewed = point._turn
                 renewed.renew(now)
             try:
-                value = point.channel.decode(snapshot)
+                value = point.channel._decode(snapshot)
                 if value is None:
                     point._set_unknown()
                 else:

@@ -42,7 +42,7 @@ class Writer:
         try:
             await asyncio.sleep(0)  # lets writes that start together merge
             while not write.done:
-                line = point.channel.source.line
+                line = point.channel._source.line
                 await line.run(self._send(write), f"write to {point.name!r}", urgent=True)
         except Exception as error:
             if not write.done:
@@ -82,8 +82,8 @@ class Writer:
         needed = [write for write in batch if write.force or not _already_holds(write)]
         try:
             if needed:
-                changes = [(w.point.channel, w.point.channel.encode(w.value)) for w in needed]
-                yield from own.point.channel.source.write(changes)
+                changes = [(w.point.channel, w.point.channel._encode(w.value)) for w in needed]
+                yield from own.point.channel._source.write(changes)
         except Exception as error:
             for write in batch:
                 write.done, write.error = True, error
@@ -102,12 +102,12 @@ class Writer:
         target, batch, mask = own.point.channel, [], 0
         for write in self._waiting:
             channel = write.point.channel
-            if channel.source is target.source and channel.port == target.port:
+            if channel._source is target._source and channel._port == target._port:
                 if write is not own and write.abandoned():
                     continue
-                if channel.mask & mask:
+                if channel._mask & mask:
                     break
-                mask |= channel.mask
+                mask |= channel._mask
                 write.taken = True
                 batch.append(write)
         self._waiting = [write for write in self._waiting if not write.taken]
@@ -124,13 +124,13 @@ class Writer:
 
 def _already_holds(write: _Write) -> bool:
     point = write.point
-    return point.reading.quality is Quality.GOOD and point.channel.holds(write.value)
+    return point.reading.quality is Quality.GOOD and point.channel._holds(write.value)
 
 
 def _reread_overlapping(written: Point[Any]) -> None:
     channel = written.channel
     for point in written._turn.device.points():
         other = point.channel
-        if point is not written and other.port == channel.port and other.mask & channel.mask:
+        if point is not written and other._port == channel._port and other._mask & channel._mask:
             point._wanted = None
             point._poller._reread(point)

@@ -15,7 +15,6 @@ from typing import TypeVar
 from typing import Unpack
 from typing import overload
 from xmodio.ccbasic._program import Program
-from xmodio.channels import Source
 from xmodio.devices.base import LinkOptions
 from xmodio.devices.c_control.status import StationStatus
 from xmodio.devices.chips.pcf8591 import PCF8591Mode
@@ -244,16 +243,9 @@ class CControlStation(_Device):
 
 class Channel(Generic[_T]):
     """An input or output of a device, to give to `Poller.add` or to use directly."""
-    source: Source
     name: str
-    port: Any
-    decode: Callable[[Any], _T | None]
     kind: type[_T]
     unit: str
-    mask: int
-    check: Callable[[Any], _T] | None
-    encode: Callable[[_T], Any]
-    holds: Callable[[_T], bool]
     @property
     def writable(self) -> bool: ...
     def read(self) -> _T | None:

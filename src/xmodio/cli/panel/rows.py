@@ -146,7 +146,7 @@ class LinkRows:
     def __init__(self, plant: Plant) -> None:
         self._devices = plant.devices
         self._points = {
-            name: [p for p in plant.points.values() if p.channel.source.line is device._link]
+            name: [p for p in plant.points.values() if p.channel._source.line is device._link]
             for name, device in plant.devices.items()
         }
         self._history: collections.deque[tuple[float, dict[str, LinkStatistics]]]

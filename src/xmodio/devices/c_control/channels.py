@@ -102,10 +102,10 @@ class Channels:
         return [Fetch(channels, self._agent.read, self._agent.read_time)]
 
     def _write(self, changes: Changes) -> Script[None]:
-        if changes[0][0].port == "TONE":
+        if changes[0][0]._port == "TONE":
             yield from self._agent.set_tone(tone_ticks(changes[0][1]))
             return
         # Off before on: two relays that hand over are never both closed.
         for level in (False, True):
-            if ports := sum(channel.mask for channel, value in changes if value == level):
+            if ports := sum(channel._mask for channel, value in changes if value == level):
                 yield from self._agent.drive(ports, level)

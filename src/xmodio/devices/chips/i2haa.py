@@ -112,7 +112,7 @@ class I2HAA(Chip):
 
     def _write_channels(self, changes: Changes) -> Script[None]:
         channel, code = changes[-1]
-        return self._bus.link.retried(lambda: self._outputs.set(channel.port, code))
+        return self._bus.link.retried(lambda: self._outputs.set(channel._port, code))
 
     def _code(self, volts: float) -> int:
         return round(volts / self._full_scale * _HIGHEST_CODE)

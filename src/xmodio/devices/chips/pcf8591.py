@@ -109,7 +109,7 @@ class PCF8591(Chip):
         )
 
     def _plan(self, channels: Sequence[Channel[Any]]) -> Sequence[Fetch]:
-        wanted = sorted({channel.port for channel in channels if not channel.writable}) or [0]
+        wanted = sorted({channel._port for channel in channels if not channel.writable}) or [0]
         bus = self._bus
         if self._reads_all(wanted):
             time = bus.write_time(1) + bus.read_time(1 + len(self._signed))

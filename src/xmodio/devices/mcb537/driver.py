@@ -195,7 +195,7 @@ class MCB537(Device):
         )
 
     def _write_channels(self, changes: Changes) -> Script[None]:
-        return self._board.write(changes[0][0].port[1], *merge(changes))
+        return self._board.write(changes[0][0]._port[1], *merge(changes))
 
     async def _write(self, action: Literal["P", "B", "C"], port: str, value: int) -> None:
         port = letters.one(port, letters.WRITABLE)

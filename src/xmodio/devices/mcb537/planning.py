@@ -21,7 +21,7 @@ _PER_LATCHED_PORT = 4
 def plan(board: Board, channels: Sequence[Channel[Any]]) -> list[Fetch]:
     wanted: dict[str, dict[Any, list[Channel[Any]]]] = {"pins": {}, "latch": {}, "analog": {}}
     for channel in channels:
-        kind, key = channel.port
+        kind, key = channel._port
         wanted[kind].setdefault(key, []).append(channel)
     pins, latches, byte_time = wanted["pins"], wanted["latch"], board.link.settings.byte_time
     fetches = []

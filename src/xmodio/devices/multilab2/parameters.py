@@ -128,5 +128,5 @@ class Parameters:
 
 
 def _span(channel: Channel[Any]) -> tuple[int, int]:
-    end = channel.mask.bit_length()
-    return end - channel.mask.bit_count(), end
+    end = channel._mask.bit_length()
+    return end - channel._mask.bit_count(), end
