@@ -127,6 +127,45 @@ async def test_two_drivers_and_raw_writes_share_one_latch(rig):
     assert latches(rig.relay_card) == [0xFE, 0xFC, 0xF8, 0x7F, 0x7E]
 
 
+@pytest.mark.parametrize("written_before", [False, True])
+@pytest.mark.virtual_time
+async def test_a_second_object_that_only_reads_moves_no_output(written_before):
+    async with modem_rig() as rig:
+        if written_before:
+            await rig.relays.write(0x01)
+        else:
+            rig.relay_card.latch = 0xFE
+        assert await xmodio.PCF8574(rig.modem, 0x20, inputs=0xFF).read() == 0xFE
+        rig.modem._link.distrust()
+        await rig.relays.write_pin(1, True)
+        assert latches(rig.relay_card)[written_before:] == [0xFC]
+
+
+async def test_a_second_object_takes_away_neither_inputs_nor_initial_value(rig):
+    card = xmodio.PCF8574(rig.modem, 0x20, inputs=0xC0, initial=0x0E)
+    rig.relay_card.inputs = 0x3F
+    await xmodio.PCF8574(rig.modem, 0x20).read()
+    await card.write_pin(0, True)
+    assert latches(rig.relay_card) == [0xCF]
+
+
+async def test_a_second_analog_object_leaves_the_output_running(rig):
+    reader = xmodio.PCF8591(rig.modem, 0x48, output=False)
+    await reader.read(0)
+    await rig.analog.write(4.0)
+    await reader.read(0)
+    assert latches(rig.analog_card) == [0.0, 4.0]
+
+
+@pytest.mark.virtual_time
+async def test_a_second_analog_object_reads_in_its_own_mode():
+    async with modem_rig() as rig:
+        rig.analog_card.inputs = [code * 10 / 255 for code in (10, 50, 120, 100)]
+        await rig.analog.write(4.0)
+        differences = await xmodio.PCF8591(rig.modem, 0x48, mode=3).read_all()
+        assert [value.raw for value in differences] == [-40, 20]
+
+
 @pytest.mark.virtual_time
 async def test_a_pin_write_after_a_quiet_spell_brings_no_lost_output_back():
     async with modem_rig() as rig:

@@ -39,8 +39,9 @@ class PCF8574(Chip):
         self._inverted = _checks.integer("active_low", active_low, 0, 0xFF)
         if initial is not None:
             initial = _checks.integer("initial", initial, 0, 0xFF) ^ self._inverted
-        card = self._card = self._bus.state(self.address, Expander)
-        card.has_driver, card.inputs, card.initial = True, self._inputs, initial
+        self._initial = initial
+        self._card = self._bus.state(self.address, Expander)
+        self._card.add_driver(self._inputs)
         self._interrupts = modem._interrupts
 
     async def read(self) -> int:
@@ -99,7 +100,7 @@ class PCF8574(Chip):
         return [Fetch(channels, lambda: watch.read(card), watch.wire_time())]
 
     def _write_channels(self, changes: Changes) -> Script[None]:
-        return self._card.write(*merge(changes))
+        return self._card.write(*merge(changes), self._inputs, self._initial)
 
 
 class PCF8574A(PCF8574):

@@ -52,7 +52,7 @@ class PCF8591(Chip):
         self._output = _checks.boolean("output", output)
         self._control = mode << 4 | OUTPUT_ON * self._output
         self._chip = self._bus.state(self.address, Converter)
-        self._chip.control = self._control | OUTPUT_ON | AUTO_INCREMENT
+        self._chip.expect(self._control | AUTO_INCREMENT)
 
     async def read(self, channel: int) -> AnalogValue:
         """Convert one channel. Differences are signed."""

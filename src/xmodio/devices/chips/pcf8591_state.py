@@ -22,7 +22,8 @@ class Converter(ChipState):
 
     def __init__(self, bus: Bus, address: int) -> None:
         super().__init__(bus, address)
-        self.control = OUTPUT_ON | AUTO_INCREMENT
+        # What goes out with a DAC value: the control byte that the next read is likely to need.
+        self._control = OUTPUT_ON | AUTO_INCREMENT
         self.code: int | None = None
         self.lost = False
         self._unconfirmed: int | None = None
@@ -30,6 +31,10 @@ class Converter(ChipState):
         # The control byte and first value of the latest read, which the chip then converts again.
         self._previous: tuple[int, int] | None = None
         self._was_away = False
+
+    def expect(self, control: int) -> None:
+        self._unprime()
+        self._control = control | OUTPUT_ON
 
     def convert(self, control: int, count: int) -> Script[bytes]:
         return self.bus.link.retried(lambda: self._convert(control, count))
@@ -57,19 +62,21 @@ class Converter(ChipState):
             yield from self._set_output(requested)
         elif disturbed and self.code is not None:
             # After an outage the caller has long heard of the failure: the confirmed value counts.
-            yield from self.bus.write(self.address, bytes([self.control, self.code]))
+            yield from self.bus.write(self.address, bytes([self._control, self.code]))
         self._unconfirmed = None
 
     def _unprime(self) -> None:
         self._primed_at = -math.inf
 
     def _convert(self, control: int, count: int) -> Script[bytes]:
-        primed = control == self.control and self.bus.link.now() - self._primed_at < _PRIMED_FOR
+        if self.code is not None:  # another driver of this chip has a running output
+            control |= OUTPUT_ON
+        primed = control == self._control and self.bus.link.now() - self._primed_at < _PRIMED_FOR
         self._unprime()
         try:
             if not primed:
                 yield from self.bus.write(self.address, bytes([control]))
-                self.control = control
+                self.expect(control)
             data = yield from self.bus.read(self.address, 1 + count)
         except NoAcknowledgeError:
             self._was_away = True
@@ -96,7 +103,7 @@ class Converter(ChipState):
         self._unprime()
         self._unconfirmed = code
         try:
-            yield from self.bus.write(self.address, bytes([self.control, code]))
+            yield from self.bus.write(self.address, bytes([self._control, code]))
         except XmodioError as error:
             self._was_away |= isinstance(error, NoAcknowledgeError)
             if error.may_have_happened:

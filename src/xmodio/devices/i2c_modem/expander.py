@@ -24,13 +24,17 @@ class Expander(ChipState):
         self.latch = Latch()
         self.has_driver = False
         self.inputs = 0
-        self.initial: int | None = None
         # The latest pin levels, or None once something may have cleared INT behind them.
         self.levels: int | None = None
         self.read_at = -math.inf
         self._checked_at = -math.inf
         self._driven = False
         self._seen_high = 0
+
+    def add_driver(self, inputs: int) -> None:
+        # A driver that is only made, or only reads, must not release another's outputs.
+        self.inputs = self.inputs & inputs if self.has_driver else inputs
+        self.has_driver = True
 
     def read(self, repeatable: bool = True) -> Script[int]:
         levels = yield from self._read_levels(repeatable)
@@ -42,8 +46,10 @@ class Expander(ChipState):
         written = self.latch.written & ~self.inputs
         return levels & ~written | self.latch.value & written
 
-    def write(self, mask: int, bits: int) -> Script[None]:
-        return self.bus.link.retried(lambda: self._write(mask & ~self.inputs, bits))
+    def write(self, mask: int, bits: int, inputs: int, initial: int | None) -> Script[None]:
+        """`inputs` and `initial` are those of the driver that writes."""
+        self.inputs = inputs
+        yield from self.bus.link.retried(lambda: self._write(mask, bits, initial))
 
     def raw_read(self, read: Script[bytes]) -> Script[bytes]:
         self.levels = None
@@ -74,11 +80,11 @@ class Expander(ChipState):
             yield from self.bus.write(self.address, bytes([wanted]))
             self.levels = None
 
-    def _write(self, mask: int, bits: int) -> Script[None]:
+    def _write(self, mask: int, bits: int, initial: int | None) -> Script[None]:
         latch = self.latch
         kept = 0xFF & ~mask & ~self.inputs
-        if not self._driven and self.initial is not None:
-            base = self.initial
+        if not self._driven and initial is not None:
+            base = initial
         else:
             unchecked = self.bus.link.now() - self._checked_at > _TRUSTED_FOR
             if kept and (not self._driven or (unchecked and kept & ~latch.value)):
