@@ -71,6 +71,31 @@ async def test_every_merged_write_waits_for_the_confirmation_and_shares_the_erro
     assert rig.pins[3].reading.quality is Quality.BAD
 
 
+@pytest.mark.parametrize(("active_low", "states"), [(False, [1, 0, 2]), (True, [2, 3, 1])])
+@virtual
+async def test_merged_writes_to_the_board_break_before_they_make(active_low, states):
+    async with board_rig() as rig, xmodio.Poller() as poller:
+        forward, reverse = (
+            poller.add(str(n), rig.board.pin("E", n, active_low=active_low)) for n in range(2)
+        )
+        await rig.board.write_port("E", states[0])
+        await asyncio.gather(forward.write(False), reverse.write(True))
+        assert [value for _, _, value in rig.sim.history] == states
+
+
+@virtual
+async def test_a_merged_write_that_is_refused_half_way_may_have_happened():
+    async with board_rig(timing=True) as rig, xmodio.Poller() as poller:
+        on, off = (poller.add(str(n), rig.board.pin("E", n)) for n in range(2))
+        await poller.refresh()
+        both = asyncio.gather(on.write(True), off.write(False), return_exceptions=True)
+        await asyncio.sleep(0.018)
+        assert rig.sim.latches["E"] == 1
+        rig.sim.watchdog_reset()
+        error, _ = await both
+        assert (type(error), error.may_have_happened) == (xmodio.WatchdogError, True)
+
+
 @virtual
 async def test_a_write_cancelled_while_pending_is_left_out_of_the_merge(rig):
     busy = asyncio.create_task(rig.analog.read_all())

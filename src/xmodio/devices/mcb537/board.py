@@ -7,9 +7,10 @@ from typing import Literal, TypeVar
 
 from xmodio.channels import Script
 from xmodio.devices.latch import Latch, tracked
-from xmodio.errors import DeviceError, ProtocolError, WatchdogError
+from xmodio.errors import DeviceError, ProtocolError, WatchdogError, XmodioError
 from xmodio.link.link import Link
 from xmodio.link.steps import Listen, ask
+from xmodio.link.wire import mark_unconfirmed
 from xmodio.protocol.mcb537 import error_codes, ports, requests
 from xmodio.protocol.mcb537.ports import MODULE_PORTS, MCB537Module
 from xmodio.protocol.request import Request
@@ -62,16 +63,23 @@ class Board:
             self.link.distrust()
         return reply
 
-    def write(self, port: str, mask: int, bits: int) -> Script[None]:
+    def write(self, port: str, mask: int, bits: int, low_first: bool) -> Script[None]:
         """Set the `mask` bits of a port, and leave the others as they are on the board."""
         self.check_outputs(port)
         if mask == 0xFF:
             yield from self.write_port("P", port, bits)
             return
-        if mask & bits:
-            yield from self.write_port("B", port, mask & bits)
-        if mask & ~bits:
-            yield from self.write_port("C", port, mask & ~bits)
+        halves: list[tuple[Literal["B", "C"], int]] = [("B", mask & bits), ("C", mask & ~bits)]
+        begun = False
+        for action, pins in reversed(halves) if low_first else halves:
+            if pins:
+                try:
+                    yield from self.write_port(action, port, pins)
+                except XmodioError as error:
+                    if begun:
+                        mark_unconfirmed(error)
+                    raise
+                begun = True
 
     def write_port(self, action: Literal["P", "B", "C"], port: str, value: int) -> Script[None]:
         mask, bits = {"P": (0xFF, value), "B": (value, 0xFF), "C": (value, 0)}[action]

@@ -195,7 +195,9 @@ class MCB537(Device):
         )
 
     def _write_channels(self, changes: Changes) -> Script[None]:
-        return self._board.write(changes[0][0]._port[1], *merge(changes))
+        # Setting and clearing are two commands. "Forward off, reverse on" must keep its order.
+        first, levels = changes[0]
+        return self._board.write(first._port[1], *merge(changes), low_first=not levels)
 
     async def _write(self, action: Literal["P", "B", "C"], port: str, value: int) -> None:
         port = letters.one(port, letters.WRITABLE)
