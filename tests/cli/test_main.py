@@ -12,8 +12,13 @@ def test_version():
 
 def test_help_lists_every_command_and_the_exit_codes():
     done = cli("--help")
-    assert all(f"  {name} " in done.out for name in _COMMANDS)
+    assert re.findall(r"^  ([a-z0-9]+)  ", done.out, re.MULTILINE) == list(_COMMANDS)
     assert "Exit codes" in done.out
+
+
+@pytest.mark.parametrize("group", [[], ["ccontrol"]])
+def test_help_cuts_no_summary_short(group):
+    assert "..." not in cli(*group, "--help").out.partition("Commands:")[2]
 
 
 @pytest.mark.parametrize("name", _COMMANDS)

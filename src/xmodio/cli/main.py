@@ -7,9 +7,10 @@ import logging
 import os
 import pkgutil
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from xmodio.cli import output
 from xmodio.errors import PortError, XmodioError
@@ -47,6 +48,16 @@ _EXIT_CODES: tuple[tuple[type[Exception], int], ...] = (
 )
 
 
+class _Group(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        # Typer would cut long summaries short, and put every Typer after the functions.
+        for command in self.commands.values():
+            command.short_help = (command.help or "").partition("\n")[0]
+        if self.commands.keys() == _COMMANDS.keys():
+            self.commands = {name: self.commands[name] for name in _COMMANDS}
+        super().format_commands(ctx, formatter)
+
+
 class _NoteHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         output.note(f"{record.levelname.lower()}: {record.getMessage()}")
@@ -76,6 +87,7 @@ def _options(
 
 def _app(arguments: list[str]) -> typer.Typer:
     app = typer.Typer(
+        cls=_Group,
         callback=_options,
         help="Drive and poll serial I/O hardware.",
         epilog="Exit codes: 0 done; 1 a device failed or refused; 2 wrong usage or a bad file; "
@@ -90,7 +102,7 @@ def _app(arguments: list[str]) -> typer.Typer:
     for name in [called] if called in _COMMANDS else _COMMANDS:
         command = pkgutil.resolve_name(f"xmodio.cli.{_COMMANDS[name]}")
         if isinstance(command, typer.Typer):
-            app.add_typer(command, name=name)
+            app.add_typer(command, name=name, cls=_Group)
         else:
             app.command(name)(command)
     return app
