@@ -49,13 +49,17 @@ async def test_an_adapter_returns_under_the_same_symlink_as_another_node(scheme)
             await anext(door.updates())  # a back-off later
             await anext(door.updates())
             assert not [name for name in open_files() if name.split()[0] == node]
-            squatter = os.openpty()  # takes the old node's number
             sim.power_cycle()
             sim.reconnect()
+            squatters = []
+            while os.readlink(path) == node:  # other processes take and free pty numbers too
+                sim.disconnect()
+                squatters += os.openpty()
+                sim.reconnect()
             await until_quality(changes, "good")
-            assert (os.readlink(path) != node, sim.speed) == (True, 9000)
-            for descriptor in squatter:
+            for descriptor in squatters:
                 os.close(descriptor)
+            assert sim.speed == 9000
 
 
 @pytest.mark.virtual_time
