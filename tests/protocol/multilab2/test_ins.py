@@ -26,6 +26,10 @@ from xmodio.protocol.multilab2.ins import CallProcedure, Install, SelectCard, Se
             Install(1, "M2P0301.EXE", 0x301, 2, 0x83, 0, 0x982),
         ),
         ("M2INST JO'S.EXE 1 10 0 ff 0 'note", Install(1, "JO'S.EXE", 1, 16, 0, 255, 0)),
+        ("M2INST A.EXE 1 10 0 ff 0'note", Install(1, "A.EXE", 1, 16, 0, 255, 0)),
+        ("M2DEVICE 380 RESET'it all", SelectCard(1, None, 0x380, None, True)),
+        ("M2DEVICE 380 RESET JO'S.10R 'note", SelectCard(1, None, 0x380, None, True, "JO'S.10R")),
+        ("M2PROC 01 02'start 03", CallProcedure(1, 1, 2)),
         ("M2PAR 02 01 0005 00", SetParameters(1, 2, 1, b"\5\0\0")),
         ("M2PAR 02 01 05 00 00", SetParameters(1, 2, 1, b"\5\0\0")),
         ("\tM2PROC\t0A 10;start", CallProcedure(1, 10, 16)),
@@ -90,7 +94,7 @@ def test_a_file_without_commands_is_refused():
     space=st.text(" \t\xa0", min_size=1, max_size=3),
     case=st.sampled_from([str.lower, str.upper, str.title]),
     comment=st.tuples(
-        st.sampled_from([";", " '"]), st.text(st.characters(exclude_characters="\n"))
+        st.sampled_from([";", " '", "'"]), st.text(st.characters(exclude_characters="\n"))
     ),
 )
 def test_spelling_never_changes_the_meaning(task, values, space, case, comment):

@@ -11,8 +11,7 @@ from xmodio.errors import FileFormatError
 from xmodio.protocol.multilab2.calls import os_name
 from xmodio.protocol.multilab2.codes import ANY_CARD
 
-# An apostrophe inside a word belongs to a file name. Word processors curl the others.
-_COMMENT = re.compile(r";|(?<!\S)['‘’]")
+_APOSTROPHE = re.compile(r"['‘’]")  # word processors curl them
 _HEX = re.compile(r"[0-9A-Fa-f]+")
 _TIMEOUT = re.compile(r"(?<!\S)(TIMEOUT) ?= ?", re.IGNORECASE)
 _UNDOCUMENTED = ("M2FUNC", "M2CMD", "M2LOADMODUL")
@@ -73,7 +72,7 @@ def parse(text: str, name: str) -> list[Command]:
     problems: list[tuple[int, str]] = []
     card = _CardState()
     for number, line in enumerate(text.split("\n"), 1):
-        words = _COMMENT.split(line, maxsplit=1)[0].split()
+        words = _words(line)
         if not words:
             continue
         try:
@@ -125,6 +124,19 @@ class _CardState:
         self._base, self._card = command.base, card
         if command.reset:
             self.all_known, self._installed_on = True, {}
+
+
+def _words(line: str) -> list[str]:
+    """The words before any comment. An apostrophe inside a file name starts none."""
+    words: list[str] = []
+    for word in line.partition(";")[0].split():
+        before = [earlier.upper() for earlier in words[:8]]
+        is_file = before == ["M2INST"] or ("RESET" in before and "=" not in word)
+        mark = (_APOSTROPHE.match if is_file else _APOSTROPHE.search)(word)
+        if mark:
+            return [*words, word[: mark.start()]] if mark.start() else words
+        words.append(word)
+    return words
 
 
 def _command(line: int, words: list[str]) -> Command:
