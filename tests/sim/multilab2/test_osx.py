@@ -3,7 +3,7 @@ import asyncio
 import attrs
 import pytest
 
-from xmodio import DeviceError
+from xmodio import DeviceError, MultiLab2
 from xmodio.devices.multilab2 import ProgramDescriptor, ProgramFlags, TaskDescriptor
 from xmodio.sim.multilab2 import MultiLab2Simulator, OsX, Program
 from xmodio.sim.multilab2.programs import SHIPPED
@@ -123,3 +123,62 @@ async def test_the_card_follows_the_loops_clock_and_a_power_cut_clears_it():
     assert (simulator.osx.led, simulator.osx.task(2).get(5, "long")) == (True, 750)
     simulator.power_cycle()
     assert (simulator.osx.led, simulator.osx.tasks) == (False, {})
+
+
+class Faulty(Program):
+    descriptor = ProgramDescriptor(number=1, parameter_size=1, data_size=3)
+    entries = ("crash", "overrun", "crash_in_function")
+    functions = ("crash_in_function",)
+
+    def main(self):
+        self.task.write_data(b"x")
+
+    def crash(self):
+        self.task.set(0, self.task.get(0) + 1)
+        raise ZeroDivisionError
+
+    def overrun(self):
+        self.task.set(0, self.task.get(0) + 1)
+        self.task.set(1, 0)
+
+    def crash_in_function(self, argument):
+        self.crash()
+
+
+@pytest.mark.virtual_time
+@pytest.mark.parametrize("number", [2, 3, 4])
+async def test_a_program_that_fails_half_way_runs_once_and_is_a_card_fault(number, caplog):
+    async with MultiLab2.open(MultiLab2Simulator(programs=[Faulty]).transport()) as card:
+        task = await card.install(b"MZ", program=1, task=1, flags=0)
+        with pytest.raises(DeviceError, match=r"library failed.*may have happened") as caught:
+            await (task.call_function if number == 4 else task.call_procedure)(number)
+        assert (caught.value.may_have_happened, await task.read_byte(0)) == (True, 1)
+    assert "the program of task 1 failed" in caplog.text
+
+
+def test_a_failing_auto_init_is_a_card_fault_and_leaves_no_task():
+    class Unready(Faulty):
+        auto_init = Faulty.overrun
+
+    osx = OsX([Unready])
+    with pytest.raises(DeviceError, match="library failed"):
+        osx.install(1, 1)
+    assert osx.tasks == {}
+
+
+@pytest.mark.parametrize("flags", [0, ProgramFlags.DI_TASK])
+def test_a_failing_main_procedure_stops_its_task_alone(flags, caplog):
+    class Overflowing(Faulty):
+        descriptor = attrs.evolve(Faulty.descriptor, flags=flags)
+
+    osx = OsX([Overflowing, *SHIPPED])
+    task, sampler = osx.install(1, 1, interrupt=0x83), osx.install(0x7000, 2)
+    osx.call_procedure(2, 2)
+    if flags:
+        osx.start_timer_a(100)
+        osx.unmask(0x83)
+    else:
+        osx.wake(1)
+    osx.run_until(1)
+    assert (task.descriptor.waiting, sampler.get(5, "long")) == (3, 1000)
+    assert len(caplog.records) == 1

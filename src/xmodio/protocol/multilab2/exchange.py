@@ -50,7 +50,9 @@ class Call(Generic[T]):
         if not answers(reply, sent) or reply.session != sent.session:
             raise ProtocolError("the reply belongs to another request")
         if (error := refusal(reply)) is not None:
-            error.may_have_happened = self.writes and reply.status == Status.CARD_FAULT
+            if self.writes and reply.status == Status.CARD_FAULT:
+                error.may_have_happened = True
+                error.args = (f"{error}. The call may have happened, wholly or in part",)
             return error, end + 1
         if len(reply.payload) > self.result_size:
             raise ProtocolError("the reply is longer than was asked for")

@@ -1,8 +1,10 @@
 """A model of OsX, the card's operating system. It has no clock: `run_until` moves its time."""
 
 import collections
+import contextlib
+import logging
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import attrs
@@ -20,6 +22,8 @@ from xmodio.protocol.multilab2.tables import (
 from xmodio.protocol.multilab2.timers import CLOCK_HZ, TIMER_A_INTERRUPT, TIMER_BITS
 from xmodio.sim.multilab2.task import Program, Refusal, SimulatedTask
 
+log = logging.getLogger("xmodio.sim")
+
 # The manual gives neither figure.
 ROUNDS_PER_SECOND = 5000
 MEMORY_SIZE = 4 * FIRST_MEBIBYTE
@@ -36,6 +40,18 @@ class DataSizeFrom(_checks.Spelled):
     MINIMUM = "minimum"
     MAXIMUM = "maximum"
     GIVEN = "given"
+
+
+@contextlib.contextmanager
+def _as_card_fault(task: int, may_refuse: bool = False) -> Iterator[None]:
+    """A program that fails half-way must get an answer, or the request is sent and run again."""
+    try:
+        yield
+    except Exception as error:
+        if may_refuse and isinstance(error, Refusal):
+            raise
+        log.exception("the program of task %d failed", task)
+        raise Refusal(Status.CARD_FAULT) from error
 
 
 class OsX:
@@ -97,7 +113,7 @@ class OsX:
             if due == next_round:
                 for task in list(self._awake.values()):
                     if task.number in self._awake:
-                        task.program.main()
+                        self._run_main(task)
         self._ticks = max(self._ticks, end)
 
     def task(self, number: int) -> SimulatedTask:
@@ -131,15 +147,26 @@ class OsX:
         installed = self.tasks[task] = SimulatedTask(self.memory, tdt_address, file)
         if on_interrupt:
             self._handlers[interrupt] = installed
-        installed.program = code(installed, self)
-        installed.program.auto_init()
+        try:
+            with _as_card_fault(task):
+                installed.program = code(installed, self)
+                installed.program.auto_init()
+        except Refusal:
+            self._stop(installed)
+            del self.tasks[task]
+            self._handlers = {n: t for n, t in self._handlers.items() if t is not installed}
+            raise
         return installed
 
     def call_procedure(self, task: int, number: int) -> None:
-        self._entry(task, number, function=False)()
+        procedure = self._entry(task, number, function=False)
+        with _as_card_fault(task):
+            procedure()
 
     def call_function(self, task: int, number: int, argument: bytes) -> bytes:
-        return bytes(self._entry(task, number, function=True)(argument))
+        function = self._entry(task, number, function=True)
+        with _as_card_fault(task, may_refuse=True):
+            return bytes(function(argument))
 
     def wake(self, task: int) -> None:
         self._ni_task(task).set_activations(1)
@@ -162,7 +189,7 @@ class OsX:
     def interrupt(self, number: int) -> None:
         """Raise an interrupt: unless it is masked, its task's main procedure runs."""
         if number in self._unmasked and number in self._handlers:
-            self._handlers[number].program.main()
+            self._run_main(self._handlers[number])
 
     def set_led(self, on: bool) -> None:
         if on != self.led:
@@ -172,6 +199,18 @@ class OsX:
     @property
     def _timer_interrupts(self) -> bool:
         return self._timer_count > 0 and TIMER_A_INTERRUPT in self._unmasked
+
+    def _run_main(self, task: SimulatedTask) -> None:
+        try:
+            task.program.main()
+        except Exception:
+            log.exception("the main procedure of task %d failed; the task is stopped", task.number)
+            self._stop(task)
+
+    def _stop(self, task: SimulatedTask) -> None:
+        if self._awake.pop(task.number, None):
+            task.set_activations(0)
+        self._unmasked -= {number for number, owner in self._handlers.items() if owner is task}
 
     def _next_multiple(self, period: int, origin: int) -> int:
         return self._ticks + period - (self._ticks - origin) % period

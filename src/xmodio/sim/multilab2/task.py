@@ -19,7 +19,7 @@ _POINTERS_AT = 28
 
 
 class Refusal(DeviceError):
-    """OsX or the gateway will not do this, and has changed nothing."""
+    """OsX or the gateway will not do this. Only with `CARD_FAULT` may anything have changed."""
 
     def __init__(self, status: Status, detail: int = 0) -> None:
         super().__init__(reason(status, detail), status.value)
