@@ -157,3 +157,9 @@ def test_a_restarted_gateway_never_hands_out_an_earlier_session(answers):
 def test_another_version_is_refused_and_an_echo_is_ignored(answers):
     (reply,) = answers(Frame(Operation.HELLO, 0, 1, version=2), Frame(0x81, 0, 1, b"\1\0"))
     assert (reply.version, reply.status) == (1, Status.WRONG_VERSION)
+
+
+def test_the_bytes_before_a_hello_ruin_a_request_that_lacks_its_end():
+    cut = framing.encode(Frame(Operation.RESET, 1, 1))[:-1]
+    assert len(replies_of(sanitized_gateway(), HELLO + cut + HELLO)) == 3
+    assert len(replies_of(sanitized_gateway(), HELLO + cut + framing.SPOILER + HELLO)) == 2

@@ -166,6 +166,16 @@ async def test_run_ins_reports_progress_and_names_the_line_that_failed(simulator
     assert (simulator.os_file, simulator.osx.busy) == ("\\OSX\\Ä.10R", False)
 
 
+@pytest.mark.parametrize(("first", "changed"), [("M2DEVICE 380", False), ("M2PAR 1 0 01", True)])
+async def test_a_refused_line_says_whether_earlier_ones_did_anything(
+    card, roomy, tmp_path, first, changed
+):
+    (tmp_path / "x.ins").write_text(f"{first}\nM2PROC 9 2")
+    with pytest.raises(DeviceError, match="no task is installed") as caught:
+        await card.run_ins(tmp_path / "x.ins")
+    assert caught.value.may_have_happened is changed
+
+
 @pytest.mark.virtual_time
 async def test_a_stream_that_has_caught_up_looks_once_a_period(card):
     task = await install_sampler(card)

@@ -4,14 +4,16 @@ import asyncio
 import contextlib
 import random
 
+import attrs
 import pytest
 
-from tests.devices.multilab2.gateways import APPEND, install_sampler, start_sampler
+from tests.devices.multilab2.gateways import APPEND, START, install_sampler, start_sampler
 from tests.support import ScriptedDevice
 from xmodio import DeviceError, MultiLab2, PortError, ProtocolError, ReplyTimeoutError
 from xmodio.protocol.multilab2 import framing
-from xmodio.protocol.multilab2.codes import Pointer
+from xmodio.protocol.multilab2.codes import Operation, Pointer
 from xmodio.protocol.multilab2.framing import Frame
+from xmodio.sim.multilab2 import MultiLab2Simulator
 
 pytestmark = pytest.mark.virtual_time
 
@@ -204,7 +206,7 @@ async def test_a_missing_gateway_is_named(simulator, card):
 
 
 def hello(sequence):
-    return framing.encode(Frame(1, 0, sequence))
+    return b"\xff\xff" + framing.encode(Frame(1, 0, sequence))
 
 
 async def test_another_kind_of_device_is_named():
@@ -219,3 +221,80 @@ async def test_another_version_of_the_gateway_is_named():
     async with MultiLab2.open(device) as card:
         with pytest.raises(DeviceError, match="gateway speaks version 2"):
             await card.tasks()
+
+
+@pytest.mark.parametrize("missing", [1, 2, 3])
+async def test_a_request_that_was_cut_short_is_not_completed_by_a_later_driver(simulator, missing):
+    simulator.osx.install(0x300, 1)
+    # Of 256 values, one gives the CRC any last byte that a later driver might send first.
+    for value in range(256):
+        request = Frame(Operation.WRITE_PARAMETERS, 0, 1, bytes([1, 0, 3, 0, 1, 0, value]))
+        (greeted,) = framing.Splitter().feed(simulator.exchange(hello(1)))
+        request = attrs.evolve(request, session=int.from_bytes(greeted.payload, "little"))
+        simulator.exchange(framing.encode(request)[:-missing])
+        async with MultiLab2.open(simulator.transport()) as card:
+            assert await card.task(1).read_byte(3) == 0
+
+
+async def test_a_call_that_has_failed_does_not_happen_when_the_cable_is_back(simulator, card):
+    task = await install_sampler(card)
+    simulator.faults.drop("request", at=17, count=1000)  # from the frame's closing zero on
+    with pytest.raises(ReplyTimeoutError):
+        await task.call_procedure(START)
+    await asyncio.sleep(3600)
+    simulator.faults.clear()
+    assert await task.read_byte(0) == 0
+
+
+@pytest.mark.parametrize("baudrate", [300, 115_200])
+@pytest.mark.parametrize("cancelled", [True, False])
+async def test_closing_at_any_moment_of_a_stream_loses_nothing(baudrate, cancelled, caplog):
+    content = bytes(n % 251 for n in range(3000))
+
+    async def follow(task, got):
+        with contextlib.suppress(PortError):
+            async for sample in task.data.stream("byte"):
+                got.append(sample)
+                await asyncio.sleep(1 / baudrate)
+
+    for bytes_passed in [*range(0, 300, 20), *range(300, 2500, 110)]:
+        simulator = MultiLab2Simulator(baudrate=baudrate, timing=True)
+        got = {number: bytearray() for number in (1, 2)}
+        async with MultiLab2.open(simulator.transport(), baudrate=baudrate) as card:
+            for number in got:
+                simulator.osx.install(0x7000, number).write_data(content)
+            followers = [asyncio.create_task(follow(card.task(n), got[n])) for n in got]
+            await asyncio.sleep(bytes_passed * 10 / baudrate)
+            for follower in followers if cancelled else ():
+                follower.cancel()
+        await asyncio.wait(followers)
+        for number, samples in got.items():
+            assert samples == content[: simulator.osx.task(number).descriptor.read_position]
+    assert "never delivered" not in caplog.text
+
+
+async def test_calls_during_a_long_read_do_not_make_it_start_again():
+    simulator, content = MultiLab2Simulator(timing=True), random.Random(5).randbytes(20_000)
+    simulator.osx.install(0x7000, 5, data_size=30_000).write_data(content)
+    async with MultiLab2.open(simulator.transport()) as card, asyncio.timeout(5):
+        task = card.task(5)
+        reading = asyncio.create_task(task.data.read(20_000))
+        while not reading.done():
+            await task.call_function(APPEND, b"x")
+            await task.descriptor()
+            await task.data.move_write_pointer(1)
+            await asyncio.sleep(0.3)
+    assert reading.result() == content
+    assert simulator.osx.task(5).descriptor.read_position == 20_000
+
+
+async def test_a_restart_during_a_long_read_drops_the_earlier_runs_bytes():
+    simulator = MultiLab2Simulator(timing=True)
+    simulator.osx.install(0x7000, 5, data_size=30_000).write_data(b"\xff" * 20_000)
+    async with MultiLab2.open(simulator.transport()) as card:
+        task = card.task(5)
+        reading = asyncio.create_task(task.data.read())
+        await asyncio.sleep(0.5)
+        reading.cancel()
+        await task.call_procedure(START)
+        assert [sample async for sample in task.data.stream("word", count=3)] == [0, 1, 2]

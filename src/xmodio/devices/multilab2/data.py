@@ -27,7 +27,7 @@ class DataArea:
     def __init__(self, session: Session, task: int, reader: Reader) -> None:
         self._session, self._task, self._reader = session, task, reader
         # Long transfers go piece by piece, so that other calls get their turns in between.
-        self._reading, self._writing = asyncio.Lock(), asyncio.Lock()
+        self._reading, self._writing = reader.gathering, asyncio.Lock()
 
     async def waiting(self) -> int:
         """The number of bytes that have been written and not yet read."""
@@ -95,7 +95,9 @@ class DataArea:
 
     async def move_write_pointer(self, distance: int) -> None:
         """Move the write pointer by `distance` bytes; a negative one goes back."""
-        await self._place(calls.move_pointer(self._task, Pointer.WRITE, distance), Pointer.WRITE)
+        call = calls.move_pointer(self._task, Pointer.WRITE, distance)
+        # Going forward leaves what has been read ahead valid.
+        await (self._session.call(call) if distance >= 0 else self._place(call, Pointer.WRITE))
 
     @overload
     def stream(

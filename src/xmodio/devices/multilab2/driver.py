@@ -16,7 +16,7 @@ from xmodio.devices.multilab2.session import Session
 from xmodio.devices.multilab2.task import Task
 from xmodio.errors import XmodioError
 from xmodio.link.steps import Upset
-from xmodio.protocol.multilab2 import calls, codes, ins
+from xmodio.protocol.multilab2 import calls, codes, framing, ins
 from xmodio.protocol.multilab2.codes import Status
 from xmodio.protocol.multilab2.exchange import Call
 from xmodio.transport.base import LineSettings
@@ -106,7 +106,7 @@ class MultiLab2(Device):
         commands = await in_thread(lambda: files.read_commands(file))
         code = await in_thread(lambda: files.read_programs(commands, file, programs))
         sizes = [len(code[c.file]) if isinstance(c, ins.Install) else 0 for c in commands]
-        total, sent = sum(sizes), 0
+        total, sent, changed = sum(sizes), 0, False
 
         def report_overall(done: int, _: int) -> None:
             report(sent + done, total)
@@ -117,8 +117,10 @@ class MultiLab2(Device):
             except XmodioError as error:
                 earlier = "" if command is commands[0] else ". The lines before it have been run"
                 error.args = (f"{os.fspath(file)}:{command.line}: {error}{earlier}",)
+                error.may_have_happened |= changed
                 raise
             sent += size
+            changed |= not isinstance(command, ins.SelectCard) or command.reset
 
     async def close(self) -> None:
         """Put samples that were read ahead back on the card, and close the port. Tasks run on."""
@@ -192,11 +194,14 @@ class MultiLab2(Device):
         await self._link.run(script(), call.name, urgent=True)
 
     async def _put_back(self) -> None:
-        deadline = self._link.now() + _PUT_BACK_LIMIT
+        # On a slow line, a long frame may have to pass first.
+        frame_time = framing.wire_size(framing.MAX_PAYLOAD) * self._link.settings.byte_time
+        deadline = self._link.now() + _PUT_BACK_LIMIT + 2 * frame_time
         for task in [task for task in self._tasks.values() if task._reader.ahead]:
             try:
                 async with asyncio.timeout_at(deadline):
-                    await self._link.run(task._reader.put_back(), "return of unread samples")
+                    script = task._reader.put_back()
+                    await self._link.run(script, "return of unread samples", urgent=True)
             except (XmodioError, TimeoutError) as error:
                 log.debug("%s", error)
             if task._reader.ahead:

@@ -1,12 +1,19 @@
 """Takes bytes from a task's data area exactly once, whatever becomes of the line or the caller."""
 
+import asyncio
+import contextlib
+from typing import TypeVar
+
 from xmodio.channels import Script
 from xmodio.devices.multilab2.session import Session
-from xmodio.errors import DeviceError
+from xmodio.errors import DeviceError, PortError, XmodioError
 from xmodio.protocol.multilab2 import calls
 from xmodio.protocol.multilab2.calls import DataBlock
 from xmodio.protocol.multilab2.codes import Pointer
+from xmodio.protocol.multilab2.exchange import Call
 from xmodio.protocol.multilab2.tables import TaskDescriptor
+
+T = TypeVar("T")
 
 _UNKNOWN = 0xFFFF_FFFF
 
@@ -21,6 +28,7 @@ class Reader:
     def __init__(self, session: Session, task: int) -> None:
         self._session, self._task = session, task
         self.held = bytearray()
+        self.gathering = asyncio.Lock()  # taken by a read that collects its result in `held`
         self.forget()
 
     def forget(self) -> None:
@@ -73,7 +81,24 @@ class Reader:
         if not self.held:
             self._position = _UNKNOWN  # what follows may move the pointer
 
+    def send(self, call: Call[T]) -> Script[T]:
+        """Send a call that shows the read pointer, or runs code that may use it."""
+        if not (self.held and self.gathering.locked()):
+            yield from self.put_back()
+            return (yield from self._session.send(call))
+        # A long read would never end if each call in between took its bytes away.
+        yield from self._settle()
+        result = yield from self._session.send(call)
+        if call.writes:
+            with contextlib.suppress(XmodioError):  # the call itself has succeeded
+                if (yield from self.descriptor()).read_position < self._position:
+                    self.held.clear()  # rewound: these bytes belong to an earlier run
+                    self._position = _UNKNOWN
+        return result
+
     def _read(self, most: int, unit: int) -> Script[DataBlock]:
+        if not self._session.is_open:  # closing puts back only what was asked for before it
+            raise PortError(f"{self._session.link.name}: is closed")
         expected = self._position
         if expected != _UNKNOWN:
             self._doubt = expected, expected + most

@@ -70,7 +70,8 @@ class Session:
             def answered(heard: bytearray, hello: Frame = hello) -> bool:
                 return heard.endswith(framing.DELIMITER) and _reply_in(heard, hello) is not None
 
-            heard = yield Listen(framing.encode(hello), patience, patience, answered, limit)
+            probe = framing.SPOILER + framing.encode(hello)
+            heard = yield Listen(probe, patience, patience, answered, limit)
             noise = heard or noise
             if (reply := _reply_in(heard, hello)) is None:
                 continue

@@ -145,13 +145,7 @@ class Task:
         await self._session.link.run(self._parameters.write(runs), what, urgent=True)
 
     async def _call(self, call: Call[T]) -> T:
-        """For calls that show the read pointer, or run code that may use it."""
-
-        def script() -> Script[T]:
-            yield from self._reader.put_back()
-            return (yield from self._session.send(call))
-
-        return await self._session.link.run(script(), call.name, urgent=call.writes)
+        return await self._session.link.run(self._reader.send(call), call.name, urgent=call.writes)
 
 
 def _kind(size: str, signed: bool) -> IntegerType:

@@ -14,6 +14,9 @@ VERSION = 1
 MAX_PAYLOAD = 1040
 REPLY_BIT = 0x80
 DELIMITER = b"\0"
+# Ruins a frame that lacks only its closing zero, which the next frame's first would supply.
+# Two bytes, because one might be just the byte that a frame's CRC lacks.
+SPOILER = b"\xff\xff"
 
 _HEADER = struct.Struct("<BBHHBH")
 _CRC_SIZE = 2
