@@ -5,6 +5,7 @@ import os
 
 from xmodio.errors import FileFormatError
 
+_CTRL_Z = b"\x1a"
 # UTF-32 first: its little-endian mark starts with UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -32,6 +33,7 @@ def detect_encoding(data: bytes, fallback: str) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
+    data = data.partition(_CTRL_Z)[0].rstrip(b"\0")  # DOS leaves anything behind its end mark
     head = data[:200]
     if head[1::2].count(0) > len(head) // 4:
         return "utf-16-le"
@@ -47,13 +49,15 @@ def detect_encoding(data: bytes, fallback: str) -> str:
 def decode(data: bytes, name: str, fallback: str) -> str:
     """Decode a file's bytes. Lines end in LF afterwards, and DOS's Ctrl-Z ends the text."""
     encoding = detect_encoding(data, fallback)
+    if not encoding.startswith(("utf-16", "utf-32")):
+        data = data.partition(_CTRL_Z)[0]
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
         raise FileFormatError(
             f"{name}: byte {error.start} is not valid {encoding}; save the file as UTF-8"
         ) from error
-    return text.partition("\x1a")[0].replace("\r\n", "\n").replace("\r", "\n")
+    return text.partition("\x1a")[0].rstrip("\0").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def read_text(path: str | os.PathLike[str], limit: int, fallback: str) -> str:

@@ -40,3 +40,14 @@ def test_western_names_and_comments_in_windows_1252(tmp_path):
     path = edited_example(tmp_path, ("points.level]", 'points."Füllgröße"]  # „Öl“'))
     path.write_text(path.read_text(encoding="utf-8"), encoding="cp1252")
     assert "Füllgröße" in xmodio.load(path).points
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_a_ctrl_z_never_cuts_points_off(tmp_path, encoding):
+    path, text = tmp_path / "saved.toml", EXAMPLE.read_text(encoding="utf-8")
+    path.write_text(text + "\x1a", encoding=encoding)
+    assert summary(xmodio.load(path)) == summary(xmodio.load(EXAMPLE))
+    path.write_text(text.replace("[points.pump]", "\x1a[points.pump]"), encoding=encoding)
+    line = text.splitlines().index("[points.pump]") + 1
+    with pytest.raises(xmodio.FileFormatError, match=f":{line}: there is a Ctrl-Z"):
+        xmodio.load(path)

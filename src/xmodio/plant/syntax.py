@@ -36,7 +36,12 @@ _SLIPS = (
 def read_toml(path: Path) -> dict[str, Any]:
     data = _text.read_bytes(path, LARGEST_FILE)
     text = _text.decode(data, str(path), _CODE_PAGE)
-    if _text.detect_encoding(data, _CODE_PAGE) == _CODE_PAGE:
+    encoding = _text.detect_encoding(data, _CODE_PAGE)
+    # No plant file comes from DOS, so what follows is no left-over, and may hold safe values.
+    if data.decode(encoding, "replace").partition("\x1a")[2].strip("\x1a\0\r\n "):
+        line = text.count("\n") + 1
+        raise FileFormatError(f"{path}:{line}: there is a Ctrl-Z character here; delete it")
+    if encoding == _CODE_PAGE:
         _refuse_other_code_pages(path, text)
     try:
         return tomllib.loads(text)
