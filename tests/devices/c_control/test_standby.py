@@ -102,6 +102,52 @@ async def test_a_damaged_download_is_repeated(sim, station, at):
     assert sim.faults.count == 1
 
 
+async def assert_nothing_is_overwritten(sim, station, call):
+    """`call` fails, and neither it nor what a poller may send next changes any memory."""
+    eeprom = sim.machine.eeprom
+    with pytest.raises(xmodio.XmodioError, match="press Reset"):
+        await call
+    for later in (station.status(), station.send(b"text")):
+        with pytest.raises(xmodio.DeviceError, match="as code"):
+            await later
+    sim.press_reset()
+    assert sim.machine.eeprom == eeprom
+    assert await station.download_syscode() == b"\x81" + bytes(254)
+    await station.send(b"text")
+
+
+@pytest.mark.parametrize("at", [1, 2])
+@pytest.mark.parametrize("call", ["download", "download_syscode"])
+async def test_a_read_command_that_noise_turns_into_a_load_is_not_repeated(sim, station, call, at):
+    await run_program(sim, LOGGER + "\nsyscode &H81 sysend")
+    sim.faults.corrupt("request", at=at, mask=1)  # 3 becomes 2, and 9 becomes 8
+    await assert_nothing_is_overwritten(sim, station, getattr(station, call)())
+
+
+@pytest.mark.parametrize(
+    "time",
+    [
+        "2026-05-15 12:30:02",
+        "2026-05-15 12:08:30",
+        "2026-05-19 12:30:30",
+        "2026-02-20 12:30:30",
+        "2002-05-16 12:30:30",
+    ],
+)
+async def test_a_time_without_its_command_byte_loads_nothing(sim, station, time):
+    await run_program(sim, LOGGER + "\nsyscode &H81 sysend")
+    sim.faults.drop("request", at=1)
+    call = station.set_clock(datetime.datetime.fromisoformat(time))
+    await assert_nothing_is_overwritten(sim, station, call)
+
+
+async def test_a_data_file_whose_length_arrives_as_zero_is_not_empty(sim, station):
+    await run_program(sim, LOGGER)
+    sim.faults.drop("reply", at=len(VERSION[1]))  # of "10"
+    with pytest.raises(xmodio.ProtocolError, match="Press Reset"):
+        await station.read_data_file()
+
+
 @pytest.mark.parametrize("source", ["#x goto x", '#x print "busy": goto x'])
 async def test_no_code_is_sent_to_a_running_program(sim, station, source):
     await run_program(sim, source)

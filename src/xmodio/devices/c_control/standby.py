@@ -1,6 +1,7 @@
 """Scripts for a Station in stand-by. Each first proves that it is in stand-by."""
 
 import datetime
+import itertools
 import logging
 from collections.abc import Callable
 from typing import TypeVar
@@ -22,17 +23,26 @@ _PRESS_RESET = "The Station takes commands only in stand-by: press Reset"
 _HALF_WRITTEN = (
     "The Station's program is incomplete. Do not press Start: press Reset, and upload again"
 )
+# How long to listen for bytes that should not come: an EEPROM write, and an adapter's latency.
+_SILENCE = 0.1
 
 
 class Standby:
     def __init__(self, link: Link, inbox: Inbox) -> None:
         self._link, self._inbox = link, inbox
         self._upload_unfinished = False
+        # Noise may have turned a command that failed into one that loads code.
+        self._command_unfinished = False
 
     def check_no_unfinished_upload(self) -> None:
         """Whatever else we sent now would be stored as code."""
         if self._upload_unfinished:
             raise DeviceError(f"{self._link.name}: an upload has failed. {_HALF_WRITTEN}")
+        if self._command_unfinished:
+            raise DeviceError(
+                f"{self._link.name}: a stand-by command has failed, and the Station may store "
+                "further bytes as code. Press Reset, and repeat that command"
+            )
 
     def advised(self, script: Script[T], advice: str) -> Script[T]:
         """Add to an error what the user can do about it at the Station."""
@@ -49,6 +59,7 @@ class Standby:
     def version(self) -> Script[str]:
         version = yield from self.advised(self._link.retried(self._ask_version), _PRESS_RESET)
         self._inbox.stop_ignoring()
+        self._command_unfinished = False
         return version
 
     def upload(self, program: Program, report: Progress) -> Script[None]:
@@ -89,11 +100,13 @@ class Standby:
         yield from self.version()
         frame = requests.set_clock_frame(time or datetime.datetime.now())
         try:
+            for part in requests.cut_before_harm(frame):
+                if (yield Listen(part, _SILENCE, until=bool)):
+                    raise ProtocolError(f"{self._link.name}: set clock: the Station misread it")
             # There is no reply. If a byte was lost, the Station takes the next command for it.
-            if (yield Listen(frame, self._link.quiet_time, until=bool)):
-                raise ProtocolError(f"{self._link.name}: set clock: the Station misread it")
             yield from ask(requests.version())
         except XmodioError as error:
+            self._command_unfinished = True
             error.args = (f"{error}. The clock may be wrong: press Reset, and set it again",)
             error.may_have_happened = True
             raise
@@ -101,9 +114,7 @@ class Standby:
     def read_data_file(self) -> Script[list[int]]:
         yield from self.version()
         try:
-            words = yield from self.advised(
-                ask(requests.read_data_file()), "Press Reset, and try again"
-            )
+            words = yield from self.advised(self._read_words(), "Press Reset, and try again")
         finally:
             self._inbox.ignore_until_silence()
         if words:
@@ -113,6 +124,13 @@ class Standby:
             )
         else:
             self._inbox.stop_ignoring()
+        return words
+
+    def _read_words(self) -> Script[list[int]]:
+        request = requests.read_data_file()
+        words = yield from ask(request)
+        if not words and (yield Listen(wait=_SILENCE, until=bool)):
+            raise ProtocolError(f"{self._link.name}: {request.name}: words follow a length of 0")
         return words
 
     def _drain(self, limit: float) -> Listen:
@@ -139,11 +157,18 @@ class Standby:
         for done, step in enumerate(steps, len(code) - len(steps) + 1):
             yield step
             count(max(done, 0))
-        yield from self._link.retried(lambda: self._read(read, code))
+        yield from self._read_retried(read, code)
 
-    def _read(self, request: Request[bytes], expected: bytes | None = None) -> Script[bytes]:
+    def _read_retried(self, request: Request[bytes], expected: bytes | None) -> Script[bytes]:
+        attempts = itertools.count()
+        return self._link.retried(lambda: self._read(request, expected, next(attempts) > 0))
+
+    def _read(self, request: Request[bytes], expected: bytes | None, again: bool) -> Script[bytes]:
         # The rest of a spoiled reading may take as long as a whole one.
         yield self._drain(self._link.wire_time(request))
+        if again:
+            # One flipped bit makes a read command a load, whose length our repeats would supply.
+            yield from ask(requests.version())
         # With no checksum, only a second reading shows a damaged byte.
         first = (yield from ask(request)) if expected is None else expected
         if first != (yield from ask(request)):
@@ -152,4 +177,8 @@ class Standby:
         return first
 
     def _read_twice(self, request: Request[bytes]) -> Script[bytes]:
-        return self._link.retried(lambda: self._read(request))
+        try:
+            return (yield from self.advised(self._read_retried(request, None), _PRESS_RESET))
+        except XmodioError:
+            self._command_unfinished = True
+            raise

@@ -1,6 +1,7 @@
 """The commands that the firmware takes while no program runs. None of them has a checksum."""
 
 import datetime
+import itertools
 import re
 
 from xmodio.ccbasic._tokens import MAX_CODE, MAX_SYSCODE
@@ -122,3 +123,14 @@ def set_clock_frame(time: datetime.datetime) -> bytes:
     """The Station does not answer this."""
     date = (time.isoweekday() % 7, time.day, time.month, time.year % 100)
     return bytes([_SET_CLOCK, time.second, time.minute, time.hour, *date])
+
+
+def cut_before_harm(frame: bytes) -> list[bytes]:
+    """Cut a frame where a Station that has missed its command byte would start to store code.
+
+    It would take a 2 or 8 among the values for a load command, and give itself away by echoing
+    the byte after that.
+    """
+    loads = (_LOAD_PROGRAM, _LOAD_SYSCODE)
+    cuts = [index + 2 for index, value in enumerate(frame[:-2]) if value in loads]
+    return [frame[start:end] for start, end in itertools.pairwise([0, *cuts, len(frame)])]
