@@ -97,7 +97,18 @@ async def test_writes_merge_and_open_before_they_close(sim, station):
         await asyncio.gather(up.write(True), down.write(False), lamp.write(True))
         await poller.refresh()
         assert lamp.reading.value is True
-    assert changes(sim) == [("P1", False), ("K2", False), ("K1", True), ("K1", False)]
+    assert changes(sim) == [("K2", False), ("P1", False), ("K1", True), ("K1", False)]
+
+
+@virtual
+async def test_active_low_outputs_also_open_before_they_close(sim, station):
+    poller = Poller()
+    up = poller.add("up", station.pin("P1", output=True, active_low=True))
+    down = poller.add("down", station.pin("P2", output=True, active_low=True))
+    async with poller:
+        await down.write(True)
+        await asyncio.gather(up.write(True), down.write(False))
+    assert changes(sim) == [("P2", False), ("P2", True), ("P1", False)]
 
 
 @virtual

@@ -1,5 +1,6 @@
 """The Station's inputs and outputs as channels. One read serves them all."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
@@ -106,6 +107,8 @@ class Channels:
             yield from self._agent.set_tone(tone_ticks(changes[0][1]))
             return
         # Off before on: two relays that hand over are never both closed.
-        for level in (False, True):
-            if ports := sum(channel._mask for channel, value in changes if value == level):
+        for on, level in itertools.product((False, True), repeat=2):
+            if ports := sum(
+                channel._mask for channel, value in changes if value == level == channel._encode(on)
+            ):
                 yield from self._agent.drive(ports, level)
