@@ -48,6 +48,7 @@ def errors(source):
         ("a=1 c=2", "expected ':'"),
         ("a=1+(2+(3+(4+(5+(6+(7+8))))))", "8 words of stack"),
         ("sys 257 1,2,3,4,5,6,7+8", "8 words of stack"),
+        ("for a=1 to 29 step 1+(2+(3+(4+(5+(6+7)))))\nnext", "8 words of stack"),
         ("a=" + "(" * 2000, "nested"),
         ("a=" + "-" * 2000, "nested"),
         ("if a then " * 100, "nested"),
@@ -114,6 +115,9 @@ def test_source_text_cannot_drive_a_terminal():
         ("a=1\ntable x 1 tabend", 6, "run on into"),
         ("if a then end\ntable x 1 tabend", 6, "run on into"),
         ("a=1+f\n#f c=2: return c", 5, "put the call first"),
+        ("a=1+f\n#f return g\n#g c=2: return c", 5, "put the call first"),
+        ("a=1+(2+(3+(4+(5+(6+f)))))\n#f return 3+4", 5, "8 words of stack"),
+        ("for a=0 to 4 step f\nnext\n#f c=9: return 2", 5, "the loop's counter"),
     ],
 )
 def test_traps_compile_with_a_warning(source, line, cause):
@@ -129,6 +133,8 @@ def test_traps_compile_with_a_warning(source, line, cause):
         "for c=10 to 0 step -2\nnext",
         "for c=3 to 3 step 0\nnext",
         "for a=-5 to c\nnext",
+        "a=1+(2+(3+(4+(5+f))))\n#f return 3+4",
+        "a=1+f\n#f return g+1\n#g return 2",
         "define x word[12]\ndefine y byte[24]\ndefine z bit[25]",
         "a=f+g\nend\n#f c=2: return c\n#g return 1\ntable x 1 tabend\ntable y 1 tabend",
     ],

@@ -64,8 +64,9 @@ def _return(unit: Unit, line: Line) -> None:
     elif line.at_statement_end:
         unit.emit(Token.RETURN)
     else:
-        unit.value_returns.add(unit.address)
-        _with_value(Token.RETURN, unit, line)
+        value = unit.value_returns[unit.address] = expression(unit, line)
+        unit.emit_fragment(value)
+        unit.emit(Token.RETURN)
     unit.falls_through = False
 
 

@@ -120,8 +120,9 @@ class _Parser:
         # What is left can only be a subroutine that returns a value, perhaps further down.
         call = Reference(len(self.result.code) + 1, name, self._unit.line_number)
         self.result.references.append(call)
+        self.result.calls.append((name, self._height))
         if self._height:
-            self._unit.late_calls.append(call)
+            self._unit.late_calls.append((call, self._height))
         self._push(bytes([Token.GOSUB, 0, 0]))
         return None
 

@@ -142,7 +142,8 @@ class Statements:
         first = expression(unit, line)
         line.expect("TO")
         limit = expression(unit, line)
-        step = expression(unit, line) if line.accept("STEP") else _STEP_ONE
+        # NEXT computes the step on top of the counter.
+        step = expression(unit, line, below=1) if line.accept("STEP") else _STEP_ONE
         unit.emit_fragment(first)
         unit.emit_bytes(unit.store(name))
         self._open[-1] = (unit.line_number, _Loop(name, counter, limit, step, unit.address))

@@ -7,10 +7,11 @@ import attrs
 from xmodio.ccbasic._diagnostics import Diagnostic, FatalError, StatementError, shorten
 from xmodio.ccbasic._lexer import Kind, Lexeme, Line
 from xmodio.ccbasic._symbols import KEYWORDS, MODEM_WORDS, PREDEFINED, Constant, Place
-from xmodio.ccbasic._tokens import CODE_START, MAX_CODE, Token
+from xmodio.ccbasic._tokens import CODE_START, MAX_CODE, STACK_WORDS, Token
 
 MAX_ERRORS = 1000
 MAX_NESTING = 50
+_GOSUB_DEPTH = 4
 # Going on a little past the EEPROM lets the error say by how much a program is too large.
 _GIVE_UP_AT = 2 * MAX_CODE
 
@@ -29,6 +30,7 @@ class Fragment:
 
     code: bytearray
     references: list[Reference] = attrs.Factory(list)
+    calls: list[tuple[Lexeme, int]] = attrs.Factory(list)  # each with the stack words under it
     depth: int = 1  # stack words needed
     value: int | None = None  # if it is the same on every run
 
@@ -51,8 +53,9 @@ class Unit:
         self.diagnostics: list[Diagnostic] = []
         self.error_count = 0
         self.falls_through = False  # whether the code so far can run on into what comes next
-        self.late_calls: list[Reference] = []  # labels used as a value after another operand
-        self.value_returns: set[int] = set()  # addresses of `RETURN term` statements
+        # Labels used as a value, each with the stack words that are still needed under it.
+        self.late_calls: list[tuple[Reference, int]] = []
+        self.value_returns: dict[int, Fragment] = {}  # the term of each `RETURN term`, by address
         self._references: list[Reference] = []
 
     def report(self, severity: Literal["error", "warning"], message: str, line: int = 0) -> None:
@@ -121,13 +124,38 @@ class Unit:
                 missing[line, label.key] = label
         for (line, _), label in missing.items():
             self.error(self._why_no_label(label, line), line)
-        for _, label, line in self.late_calls:
-            if label.key in self.labels and self.labels[label.key][0] not in self.value_returns:
+        self._warn_of_late_calls()
+
+    def _warn_of_late_calls(self) -> None:
+        depths = self._depths_of_terms()
+        for (_, label, line), below in self.late_calls:
+            if label.key not in self.labels:
+                continue
+            depth = depths.get(self.labels[label.key].address)
+            if depth is None:
                 self.warn(
                     f"statements in {label} leave values on the stack, which take the place of "
-                    "the operand before the call: put the call first in the expression",
+                    "the operand before the call (in STEP, the loop's counter): put the call "
+                    "first in an assignment",
                     line,
                 )
+            elif below + depth > STACK_WORDS:
+                self.warn(
+                    f"with {label} this needs {below + depth} words of stack, and the Station has "
+                    f"{STACK_WORDS}: compute the call into a variable first",
+                    line,
+                )
+
+    def _depths_of_terms(self) -> dict[int, int]:
+        """The stack needed by each subroutine that is one `RETURN term` and calls only such."""
+        depths: dict[int, int] = {}
+        addresses = {key: label.address for key, label in self.labels.items()}
+        for _ in range(_GOSUB_DEPTH):
+            for address, term in self.value_returns.items():
+                calls = [(addresses.get(label.key, 0), below) for label, below in term.calls]
+                if all(target in depths for target, _ in calls):
+                    depths[address] = max([term.depth, *(depths[t] + below for t, below in calls)])
+        return depths
 
     def _why_no_label(self, label: Lexeme, line: int) -> str:
         symbol = self.symbols.get(label.key)
