@@ -54,6 +54,14 @@ def test_an_output_that_cannot_be(folder, out):
     assert (folder / "new.bas").read_text() == 'print "new"'
 
 
+def test_the_default_output_replaces_only_a_compiled_program(folder):
+    (folder / "curve.bas").write_text('end\ntable t "curve.dat"')
+    (folder / "curve.dat").write_text("1 2 3")
+    done = cli("ccbasic", "compile", "curve.bas")
+    assert (done.code, "-o" in done.err, (folder / "curve.dat").read_text()) == (2, True, "1 2 3")
+    assert [cli("ccbasic", "compile", "new.bas").code for _ in range(2)] == [0, 0]
+
+
 def test_run_has_the_serial_line_on_the_terminal(folder):
     (folder / "twice.bas").write_text("define a word\n#x input a: pause 5: print a*2: put 27: x")
     done = python("-m", "xmodio", "ccbasic", "run", "twice.bas", "--fast", input="1\r\n-1234\n8\n")

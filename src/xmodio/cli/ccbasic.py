@@ -18,6 +18,7 @@ from xmodio._text import printable
 from xmodio.ccbasic._tokens import MAX_CODE
 from xmodio.cli import output
 from xmodio.cli.files import save
+from xmodio.errors import FileFormatError
 from xmodio.protocol.c_control import terminals
 from xmodio.sim.c_control import Machine
 
@@ -41,7 +42,7 @@ def compile_(
     Example: xmodio ccbasic compile heating.bas -o heating.dat
     """
     program = load(file)
-    out = out or file.with_suffix(".DAT" if file.suffix.isupper() else ".dat")
+    out = out or _default_output(file)
     if out.suffix.lower() == ".bas" or (out.exists() and out.samefile(file)):
         raise ValueError(f"{out}: writing it would destroy a source; name a .dat file with -o")
     save(out, ccbasic.format_dat(program))
@@ -113,6 +114,19 @@ def load(file: Path) -> ccbasic.Program:
     for warning in program.warnings:
         output.note(warning)
     return program
+
+
+def _default_output(source: Path) -> Path:
+    out = source.with_suffix(".DAT" if source.suffix.isupper() else ".dat")
+    if out.is_file() and out.stat().st_size:
+        try:
+            ccbasic.load_program(out)
+        except FileFormatError:
+            # Tables and logged data are kept under this ending too.
+            raise ValueError(
+                f"{out}: exists, and is no compiled program; name the output with -o"
+            ) from None
+    return out
 
 
 def _set_input(machine: Machine, setting: str) -> None:
