@@ -43,6 +43,13 @@ def boolean(name: str, value: Any) -> bool:
     return bool(value)
 
 
+def octets(name: str, value: Any) -> bytes:
+    """Take only what holds bytes already: `bytes(3)` would be three zeros."""
+    if not isinstance(value, bytes | bytearray | memoryview):
+        raise TypeError(f"{name} must be bytes, not {type(value).__name__}")
+    return bytes(value)
+
+
 def _describe_range(low: float, high: float) -> str:
     if math.isinf(high):
         return "a finite number" if math.isinf(low) else f"a finite number of {low:g} or more"

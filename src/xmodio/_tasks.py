@@ -1,4 +1,4 @@
-"""Clean-up that outlives cancellation, and blocking calls that cannot hang the process."""
+"""Ways to run tasks and blocking calls so that none is cut short, left behind or hangs the exit."""
 
 import asyncio
 import contextlib
@@ -27,6 +27,19 @@ async def uninterrupted(cleanup: Coroutine[Any, Any, None]) -> None:
     task.result()
     if cancelled is not None:
         raise cancelled
+
+
+async def until_one_ends(*jobs: Coroutine[Any, Any, None], timeout: float | None = None) -> None:
+    """Run `jobs` side by side until one ends or fails, or time is up. Then cancel the rest."""
+    tasks = [asyncio.create_task(job) for job in jobs]
+    try:
+        done, _ = await asyncio.wait(tasks, timeout=timeout, return_when="FIRST_COMPLETED")
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+    for task in done:
+        task.result()
 
 
 def in_thread(function: Callable[[], T]) -> asyncio.Future[T]:

@@ -1,14 +1,15 @@
 """Runs a program's main coroutine so that being told to stop ends it in good order."""
 
 import asyncio
+import contextlib
 import signal
 import threading
-from collections.abc import Coroutine
+from collections.abc import Callable, Coroutine, Iterator
 from typing import Any, TypeVar
 
 T = TypeVar("T")
 
-STOP_SIGNALS = ("SIGTERM", "SIGHUP", "SIGBREAK")
+_STOP_SIGNALS = ("SIGTERM", "SIGHUP", "SIGBREAK")
 
 
 def run(main: Coroutine[Any, Any, T]) -> T:
@@ -17,13 +18,13 @@ def run(main: Coroutine[Any, Any, T]) -> T:
     So `async with` blocks end, and safe values are written. `SystemExit` then follows, with
     the shell's code for that signal: 143 for SIGTERM.
     """
-    with asyncio.Runner() as runner:
-        return run_on(runner, main)
+    return run_on(None, main)
 
 
-def run_on(runner: asyncio.Runner, main: Coroutine[Any, Any, T]) -> T:
+def run_on(
+    loop_factory: Callable[[], asyncio.AbstractEventLoop] | None, main: Coroutine[Any, Any, T]
+) -> T:
     received: list[int] = []
-    previous: dict[int, Any] = {}
 
     async def supervised() -> T:
         task, loop = asyncio.current_task(), asyncio.get_running_loop()
@@ -34,17 +35,27 @@ def run_on(runner: asyncio.Runner, main: Coroutine[Any, Any, T]) -> T:
             loop.call_soon_threadsafe(task.cancel)
 
         if threading.current_thread() is threading.main_thread():
-            for number in (getattr(signal, name) for name in STOP_SIGNALS if hasattr(signal, name)):
-                if signal.getsignal(number) is signal.SIG_DFL:  # nohup's choice stands
-                    previous[number] = signal.signal(number, stop)
+            handlers.enter_context(stop_signals_go_to(stop))
         return await main
 
+    with asyncio.Runner(loop_factory=loop_factory) as runner, contextlib.ExitStack() as handlers:
+        try:
+            return runner.run(supervised())
+        except asyncio.CancelledError:
+            if received:
+                raise SystemExit(128 + received[0]) from None
+            raise
+
+
+@contextlib.contextmanager
+def stop_signals_go_to(handler: Callable[[int, object], None]) -> Iterator[None]:
+    numbers = [getattr(signal, name) for name in _STOP_SIGNALS if hasattr(signal, name)]
+    # nohup's choice stands, and so does a handler of the user's.
+    ours = [number for number in numbers if signal.getsignal(number) is signal.SIG_DFL]
     try:
-        return runner.run(supervised())
-    except asyncio.CancelledError:
-        if received:
-            raise SystemExit(128 + received[0]) from None
-        raise
-    finally:
-        for number, handler in previous.items():
+        for number in ours:
             signal.signal(number, handler)
+        yield
+    finally:
+        for number in ours:
+            signal.signal(number, signal.SIG_DFL)

@@ -7,7 +7,7 @@ import attrs
 from xmodio.devices.base import Device
 from xmodio.devices.c_control import CControlStation
 from xmodio.devices.i2c_modem import I2CModem
-from xmodio.devices.i2c_modem.expander import EXPANDER_ADDRESSES
+from xmodio.devices.i2c_modem.expander import may_be_expander
 from xmodio.devices.mcb537 import MCB537
 from xmodio.devices.multilab2 import MultiLab2
 from xmodio.errors import DeviceError
@@ -58,10 +58,7 @@ async def _for_board(board: MCB537, write: bool) -> list[Command]:
 
 
 async def _for_modem(modem: I2CModem, write: bool, address: int | None) -> list[Command]:
-    def is_expander(address: int | None) -> bool:
-        return any(address in addresses for addresses in EXPANDER_ADDRESSES)
-
-    if write and not is_expander(address):
+    if write and not may_be_expander(address):
         raise ValueError("`write` needs the `address` of a PCF8574 output card, such as 0x20")
     commands = [
         Command("IDENT", modem.ident),
@@ -69,9 +66,9 @@ async def _for_modem(modem: I2CModem, write: bool, address: int | None) -> list[
         Command("STATUS", modem.status),
     ]
     if address is None:
-        address = next(filter(is_expander, await modem.scan()), None)
+        address = next(filter(may_be_expander, await modem.scan()), None)
     if address is not None:
-        card, count = address, 1 if is_expander(address) else 2  # one byte can hang an LM75
+        card, count = address, 1 if may_be_expander(address) else 2  # one byte can hang an LM75
         levels = await modem.read(card, count)
         bus_time = i2c_modem.read(card, count, modem._bus.speed, None).device_time
         commands.append(Command(f"READ {card:#04x}", lambda: modem.read(card, count), bus_time))

@@ -4,15 +4,13 @@ from collections.abc import Mapping
 
 import attrs
 
+from xmodio import _checks
 from xmodio.ccbasic._diagnostics import Diagnostic
 from xmodio.ccbasic._tokens import MAX_CODE, MAX_SYSCODE
 
 
 def _as_bytes(value: bytes | bytearray | memoryview) -> bytes:
-    # bytes(5) would be five zeros.
-    if not isinstance(value, bytes | bytearray | memoryview):
-        raise TypeError(f"code must be bytes, not {type(value).__name__}")
-    return bytes(value)
+    return _checks.octets("code", value)
 
 
 @attrs.frozen

@@ -1,6 +1,5 @@
 """`xmodio bench`: a device's round trips against the limit of its wire."""
 
-import asyncio
 from typing import Annotated
 
 import attrs
@@ -9,7 +8,7 @@ import typer
 from xmodio import service
 from xmodio.bench import Report, Timing, measure
 from xmodio.cli import output
-from xmodio.cli.device_options import Baudrate, DeviceName, Json, Timeout, Url, link_options
+from xmodio.cli.arguments import Baudrate, DeviceName, Json, Timeout, Url, link_options
 from xmodio.plant import spelling
 from xmodio.plant.device_types import DEVICE_TYPES
 from xmodio.sim import PreciseLoop
@@ -51,8 +50,7 @@ def bench(
                 )
 
     # A simulator in this process paces its bytes with this loop's timers.
-    with asyncio.Runner(loop_factory=PreciseLoop if url.startswith("sim:") else None) as runner:
-        report = service.run_on(runner, run())
+    report = service.run_on(PreciseLoop if url.startswith("sim:") else None, run())
     if json:
         output.say_json({"version": 1, **attrs.asdict(report)})
     else:

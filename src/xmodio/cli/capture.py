@@ -11,7 +11,7 @@ import typer
 
 from xmodio import MCB537, Burst, FileFormatError, _checks, service
 from xmodio.cli import output
-from xmodio.cli.device_options import Baudrate, Json, Timeout, Url, link_options, seconds
+from xmodio.cli.arguments import Baudrate, Json, Timeout, Url, link_options, seconds
 from xmodio.cli.files import save
 from xmodio.cli.plot import plot
 from xmodio.devices.mcb537.driver import _microseconds

@@ -1,15 +1,10 @@
 """`xmodio check`: whether a plant file is right, and whether its lines can carry it."""
 
-from pathlib import Path
-from typing import Annotated, Any
-
-import typer
+from typing import Any
 
 from xmodio.cli import output
-from xmodio.cli.device_options import Json
+from xmodio.cli.arguments import Json, PlantFile
 from xmodio.plant import Plant, load
-
-PlantFile = Annotated[Path, typer.Argument(metavar="PLANT", help="A plant file.")]
 
 
 def check(file: PlantFile, json: Json = False) -> None:
@@ -34,7 +29,7 @@ def check(file: PlantFile, json: Json = False) -> None:
 
 def _link(plant: Plant, device: str) -> dict[str, Any]:
     driver = plant.devices[device]
-    points = {n: p for n, p in plant.points.items() if p.channel._source.line is driver._link}
+    points = {point.name: point for point in plant._points_on(device)}
     budget = next((b for b in plant.budget() if b.periods.keys() == points.keys()), None)
     return {
         "port": driver.name,

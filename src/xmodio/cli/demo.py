@@ -12,6 +12,7 @@ from rich.console import Group
 from rich.live import Live
 
 from xmodio import MCB537, PCF8574, PCF8591, I2CModem, Point, Poller, Quality, _checks, service
+from xmodio._tasks import until_one_ends
 from xmodio.cli import output
 from xmodio.sim import I2CModemSimulator, MCB537Simulator, PreciseLoop, Simulator
 from xmodio.transport import Transport
@@ -27,8 +28,7 @@ def demo(
     Example: xmodio demo --seconds 3
     """
     _checks.positive("--seconds", seconds)
-    with asyncio.Runner(loop_factory=PreciseLoop) as runner:
-        service.run_on(runner, _demo(seconds))
+    service.run_on(PreciseLoop, _demo(seconds))
 
 
 async def _demo(seconds: float) -> None:
@@ -80,15 +80,7 @@ async def _run_examples(poller: Poller, seconds: float) -> None:
         _repeat(0.5 / _SQUARE_WAVE_HERTZ, points["square wave"], lambda: next(levels)),
         _show(poller),
     ]
-    tasks = [asyncio.create_task(example) for example in examples]
-    try:
-        failed, _ = await asyncio.wait(tasks, timeout=seconds, return_when="FIRST_COMPLETED")
-        for task in failed:
-            task.result()
-    finally:
-        for task in tasks:
-            task.cancel()
-        await asyncio.wait(tasks)
+    await until_one_ends(*examples, timeout=seconds)
 
 
 async def _repeat(period: float, point: Point[Any], next_value: Callable[[], Any]) -> None:

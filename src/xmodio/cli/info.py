@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from xmodio import MCB537, I2CModem, ReplyTimeoutError, service
 from xmodio.cli import output
-from xmodio.cli.device_options import (
+from xmodio.cli.arguments import (
     Baudrate,
     DeviceName,
     Json,

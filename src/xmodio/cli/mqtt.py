@@ -28,5 +28,4 @@ def mqtt(
 
     bridge = Bridge(load(plant, keep_trying=True), output.note)
     # aiomqtt cannot use the loop that is the default on Windows.
-    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
-        service.run_on(runner, bridge.run())
+    service.run_on(asyncio.SelectorEventLoop, bridge.run())

@@ -7,8 +7,7 @@ import typer
 
 from xmodio import Point, PortError, Quality, Reading, service
 from xmodio.cli import output
-from xmodio.cli.check import PlantFile
-from xmodio.cli.device_options import Json
+from xmodio.cli.arguments import Json, PlantFile
 from xmodio.plant import Plant, load, spelling
 from xmodio.plant.values import format_value, parse_value
 

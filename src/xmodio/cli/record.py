@@ -7,12 +7,13 @@ import typer
 
 from xmodio import _checks, service
 from xmodio.cli import output
+from xmodio.cli.arguments import KeepTrying, PlantFile
 from xmodio.plant import load
 from xmodio.plant.recording.recorder import Recorder
 
 
 def record(
-    plant: Annotated[Path, typer.Argument(metavar="PLANT", help="The plant file.")],
+    plant: PlantFile,
     out: Annotated[
         Path, typer.Argument(metavar="OUT", help="A .csv or .jsonl file, new or to be continued.")
     ],
@@ -27,9 +28,7 @@ def record(
     read_only: Annotated[
         bool, typer.Option("--read-only", help="Write no safe values at the end.")
     ] = False,
-    keep_trying: Annotated[
-        bool, typer.Option("--keep-trying", help="Start even if a port is missing.")
-    ] = False,
+    keep_trying: KeepTrying = False,
 ) -> None:
     """Record each change of a plant's points, with UTC time and quality, until Ctrl-C.
 

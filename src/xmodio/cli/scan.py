@@ -7,10 +7,9 @@ import typer
 
 from xmodio import DeviceError, I2CModem, service
 from xmodio.cli import output
-from xmodio.cli.device_options import Baudrate, Json, Timeout, Url, link_options
+from xmodio.cli.arguments import Baudrate, Json, Timeout, Url, link_options
 from xmodio.plant.starter import chips_at, starter_plant
-
-_SCANNED = range(0x08, 0x78)
+from xmodio.protocol.i2c_modem import UNRESERVED_ADDRESSES
 
 
 def scan(
@@ -60,7 +59,11 @@ def _grid(found: list[int]) -> Iterator[str]:
     yield "   " + "".join(f"{column:3x}" for column in range(16))
     for row in range(0, 0x80, 16):
         cells = (
-            f"{address:02x}" if address in found else "--" if address in _SCANNED else "  "
+            f"{address:02x}"
+            if address in found
+            else "--"
+            if address in UNRESERVED_ADDRESSES
+            else "  "
             for address in range(row, row + 16)
         )
         yield f"{row:02x}: {' '.join(cells)}".rstrip()

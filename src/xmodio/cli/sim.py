@@ -11,7 +11,7 @@ import typer
 
 from xmodio import service
 from xmodio.cli import output
-from xmodio.cli.device_options import DeviceName
+from xmodio.cli.arguments import DeviceName
 from xmodio.plant import spelling
 from xmodio.sim import PreciseLoop, Simulator
 from xmodio.sim.registry import SIMULATORS, simulator_for_url
@@ -48,8 +48,7 @@ def sim(
     address = None if tcp is None else _address(tcp)
     settings = [("timing", str(timing)), *(option.partition("=")[::2] for option in options or ())]
     simulator = simulator_for_url(f"sim://{name}?{urllib.parse.urlencode(settings, safe='@,/')}")
-    with asyncio.Runner(loop_factory=PreciseLoop) as runner:
-        service.run_on(runner, _serve(simulator, link, address))
+    service.run_on(PreciseLoop, _serve(simulator, link, address))
 
 
 async def _serve(simulator: Simulator, link: Path | None, address: tuple[str, int] | None) -> None:

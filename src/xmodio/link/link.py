@@ -107,8 +107,12 @@ class Link:
         return result
 
     @property
+    def connected(self) -> bool:
+        return self._port.down is None
+
+    @property
     def statistics(self) -> LinkStatistics:
-        return self._counters.snapshot(self._port.down is None)
+        return self._counters.snapshot(self.connected)
 
     @property
     def last_reply(self) -> bytes:

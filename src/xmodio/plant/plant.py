@@ -48,9 +48,13 @@ class Plant(Poller):
         async with self._opened:
             await super().__aexit__(*exc_info)
 
+    def _points_on(self, device: str) -> list[Point[Any]]:
+        """A device's points, with those on its chips."""
+        line = self._devices[device]._link
+        return [point for point in self.points.values() if point.channel._source.line is line]
+
     def _keep_only(self, points: Collection[Point[Any]]) -> None:
         """Before starting: drop the other points, and the devices that only they need."""
         for point in set(self.points.values()).difference(points):
             self.remove(point)
-        lines = {point.channel._source.line for point in points}
-        self._devices = {name: d for name, d in self._devices.items() if d._link in lines}
+        self._devices = {name: d for name, d in self._devices.items() if self._points_on(name)}

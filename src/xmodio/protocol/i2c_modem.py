@@ -12,6 +12,7 @@ UNKNOWN_COMMAND = (0x08, 0x10, 0x18)
 # No command, a reserved address, and a PCF8574's power-on state: the safest byte to send blind.
 PAD = b"\xff"
 LONGEST_TRANSFER = 16
+UNRESERVED_ADDRESSES = range(0x08, 0x78)
 SPEEDS = (43_000, 28_000, 17_000, 9_000, 5_000, 2_500, 1_300)
 
 _ADDRESS_REFUSED = 0x02

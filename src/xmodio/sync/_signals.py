@@ -1,13 +1,12 @@
 """Runs a script's main function so that being told to stop ends it in good order."""
 
 import math
-import signal
 import threading
 import time
 from collections.abc import Callable
 from typing import ParamSpec, TypeVar
 
-from xmodio.service import STOP_SIGNALS
+from xmodio.service import stop_signals_go_to
 from xmodio.sync._portal import PATIENCE
 
 P = ParamSpec("P")
@@ -31,13 +30,5 @@ def run(main: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
             stopped_at = time.monotonic()
             raise SystemExit(128 + number)
 
-    numbers = [getattr(signal, name) for name in STOP_SIGNALS if hasattr(signal, name)]
-    # nohup's choice stands, and so does a handler of the user's.
-    ours = [number for number in numbers if signal.getsignal(number) is signal.SIG_DFL]
-    try:
-        for number in ours:
-            signal.signal(number, stop)
+    with stop_signals_go_to(stop):
         return main(*args, **kwargs)
-    finally:
-        for number in ours:
-            signal.signal(number, signal.SIG_DFL)

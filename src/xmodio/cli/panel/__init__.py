@@ -2,24 +2,22 @@
 
 import os
 import sys
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from xmodio import service
 from xmodio.cli import extras
+from xmodio.cli.arguments import KeepTrying, PlantFile
 from xmodio.plant import load
 
 
 def panel(
-    plant: Annotated[Path, typer.Argument(metavar="PLANT", help="The plant file.")],
+    plant: PlantFile,
     read_only: Annotated[
         bool, typer.Option("--read-only", help="Change no output, not even to its safe value.")
     ] = False,
-    keep_trying: Annotated[
-        bool, typer.Option("--keep-trying", help="Start even if a port is missing.")
-    ] = False,
+    keep_trying: KeepTrying = False,
 ) -> None:
     """Show a plant's values, trends and lines live, and switch its outputs.
 

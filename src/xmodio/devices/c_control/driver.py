@@ -219,9 +219,7 @@ class CControlStation(Device):
 
 
 def _bytes(name: str, value: Any, longest: int) -> bytes:
-    if not isinstance(value, bytes | bytearray | memoryview):
-        raise TypeError(f"{name} must be bytes, not {value!r}")
-    data = bytes(value)
+    data = _checks.octets(name, value)
     if not 1 <= len(data) <= longest:
         raise ValueError(f"{name} must have 1 to {longest} bytes, not {len(data)}")
     return data

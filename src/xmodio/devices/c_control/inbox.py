@@ -65,7 +65,7 @@ class Inbox:
             if gap := self._gap:
                 self.clear()
                 raise gap
-            if not link.statistics.connected:
+            if not link.connected:
                 raise PortError(f"{link.name}: the port is closed or lost")
             if loop.time() >= deadline:
                 raise ReplyTimeoutError(

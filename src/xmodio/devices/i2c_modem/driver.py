@@ -7,7 +7,7 @@ from xmodio import _checks
 from xmodio.channels import Script
 from xmodio.devices.base import Device, LinkOptions, PortLike
 from xmodio.devices.i2c_modem.bus import Bus
-from xmodio.devices.i2c_modem.expander import EXPANDER_ADDRESSES, Expander
+from xmodio.devices.i2c_modem.expander import Expander, may_be_expander
 from xmodio.devices.i2c_modem.interrupts import InterruptWatch
 from xmodio.devices.i2c_modem.synchronise import Synchroniser
 from xmodio.errors import NoAcknowledgeError
@@ -15,8 +15,6 @@ from xmodio.link.steps import Upset
 from xmodio.protocol import i2c_modem as protocol
 from xmodio.protocol.i2c_modem import LONGEST_TRANSFER, BusStatus
 from xmodio.transport.base import LineSettings
-
-_UNRESERVED_ADDRESSES = range(0x08, 0x78)
 
 
 class I2CModem(Device):
@@ -102,7 +100,7 @@ class I2CModem(Device):
     async def scan(self) -> list[int]:
         """The addresses from 0x08 to 0x77 that answer a read. Nothing is written."""
         found = []
-        for address in _UNRESERVED_ADDRESSES:
+        for address in protocol.UNRESERVED_ADDRESSES:
             try:
                 await self.read(address, 2, repeatable=True)  # one byte can hang an LM75
             except NoAcknowledgeError:
@@ -115,7 +113,7 @@ class I2CModem(Device):
         return (yield from read if chip is None else chip.raw_read(read))
 
     def _write(self, address: int, data: bytes, repeatable: bool) -> Script[None]:
-        if any(address in addresses for addresses in EXPANDER_ADDRESSES):
+        if may_be_expander(address):
             self._bus.state(address, Expander)
         chip = self._bus.chips.get(address)
 

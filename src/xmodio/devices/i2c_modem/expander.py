@@ -16,6 +16,10 @@ EXPANDER_ADDRESSES = (range(0x20, 0x28), range(0x38, 0x40))
 _TRUSTED_FOR = 2.0
 
 
+def may_be_expander(address: int | None) -> bool:
+    return any(address in addresses for addresses in EXPANDER_ADDRESSES)
+
+
 class Expander(ChipState):
     """All values are levels on the wire. Raw one-byte writes are followed too."""
 

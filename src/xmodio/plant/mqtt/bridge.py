@@ -4,12 +4,12 @@ import asyncio
 import contextlib
 import json
 import logging
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable
 from typing import Any
 
 import aiomqtt
 
-from xmodio._tasks import uninterrupted
+from xmodio._tasks import uninterrupted, until_one_ends
 from xmodio.plant import Plant
 from xmodio.plant.mqtt.broker import broker_for
 from xmodio.plant.mqtt.commands import Commands
@@ -102,7 +102,7 @@ class Bridge:
         will = aiomqtt.Will(self._topics.status, "offline", qos=1, retain=True)
         async with Connection(self._broker, self._topics.node, will) as connection:
             leftovers: asyncio.Queue[str] = asyncio.Queue(_MOST_WAITING_CHANGES)
-            await _until_one_ends(
+            await until_one_ends(
                 self._publish(connection),
                 self._receive(connection, leftovers),
                 _clear(connection, leftovers),
@@ -166,15 +166,3 @@ class Bridge:
 async def _clear(connection: Connection, leftovers: asyncio.Queue[str]) -> None:
     while True:
         await connection.publish(await leftovers.get(), retain=True)
-
-
-async def _until_one_ends(*jobs: Coroutine[Any, Any, None]) -> None:
-    tasks = [asyncio.create_task(job) for job in jobs]
-    try:
-        done, _ = await asyncio.wait(tasks, return_when="FIRST_COMPLETED")
-    finally:
-        for task in tasks:
-            task.cancel()
-        await asyncio.gather(*tasks, return_exceptions=True)
-    for task in done:
-        task.result()

@@ -43,10 +43,7 @@ def word(name: str, value: Any) -> int:
 
 
 def octets(name: str, value: Any, limit: int) -> bytes:
-    """`bytes(3)` is three zeros, so only what holds bytes already is taken."""
-    if not isinstance(value, bytes | bytearray | memoryview):
-        raise TypeError(f"{name} must be bytes, not {type(value).__name__}")
-    data = bytes(value)
+    data = _checks.octets(name, value)
     if len(data) > limit:
         raise ValueError(f"{name} must have at most {limit:,} bytes, not {len(data):,}")
     return data

@@ -4,9 +4,9 @@ from collections import deque
 from typing import NamedTuple
 
 from xmodio.protocol.c_control.terminals import KEYS, OUTPUTS, TERMINALS, port_bit
+from xmodio.sim.base import HISTORY_LENGTH
 
 _PULLED_UP = sum(map(port_bit, (TERMINALS | KEYS).values()))
-_HISTORY = 10_000
 
 
 class OutputChange(NamedTuple):
@@ -19,7 +19,7 @@ class Ports:
     def __init__(self) -> None:
         self.outside = _PULLED_UP  # what a port reads while it is an input
         self.driven = 0
-        self.history: deque[OutputChange] = deque(maxlen=_HISTORY)
+        self.history: deque[OutputChange] = deque(maxlen=HISTORY_LENGTH)
         self._high = 0  # within `driven`
 
     @property

@@ -186,10 +186,9 @@ class Machine:
 
     def send(self, data: bytes) -> None:
         """Send bytes to the Station. They arrive at its baud rate, as time passes."""
-        if not isinstance(data, bytes | bytearray | memoryview):
-            raise TypeError(f"data must be bytes, not {type(data).__name__}")
+        data = _checks.octets("data", data)
         self._on_use()
-        self._board.uart.feed(bytes(data), self._now)
+        self._board.uart.feed(data, self._now)
 
     def read(self) -> bytes:
         """Take what the Station has sent since the last call, at most the latest MiB."""

@@ -20,6 +20,7 @@ from xmodio.protocol.multilab2.tables import (
     TaskType,
 )
 from xmodio.protocol.multilab2.timers import CLOCK_HZ, TIMER_A_INTERRUPT, TIMER_BITS
+from xmodio.sim.base import HISTORY_LENGTH
 from xmodio.sim.multilab2.task import Program, Refusal, SimulatedTask
 
 log = logging.getLogger("xmodio.sim")
@@ -30,7 +31,6 @@ MEMORY_SIZE = 4 * FIRST_MEBIBYTE
 
 _TICKS_PER_ROUND = CLOCK_HZ // ROUNDS_PER_SECOND
 _FIRST_FREE_ADDRESS = 0x10000
-_LED_CHANGES_KEPT = 10_000
 
 
 class DataSizeFrom(_checks.Spelled):
@@ -71,7 +71,7 @@ class OsX:
         self._data_size_from = data_size_from
         self.led = False
         self.led_history: collections.deque[tuple[float, bool]]
-        self.led_history = collections.deque(maxlen=_LED_CHANGES_KEPT)
+        self.led_history = collections.deque(maxlen=HISTORY_LENGTH)
         self._ticks = 0
         self.reset()
 

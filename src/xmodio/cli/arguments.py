@@ -1,5 +1,6 @@
-"""Arguments that the commands for a single device share."""
+"""Arguments that several commands share."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -22,6 +23,8 @@ Timeout = Annotated[
     typer.Option(metavar="TIME", help="How long to wait for a reply, such as 0.5 or 500ms."),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+PlantFile = Annotated[Path, typer.Argument(metavar="PLANT", help="A plant file.")]
+KeepTrying = Annotated[bool, typer.Option("--keep-trying", help="Start even if a port is missing.")]
 
 
 def seconds(option: str, text: str) -> float:
