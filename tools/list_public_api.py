@@ -31,16 +31,23 @@ PACKAGES = (
 HANDED_OUT = {
     "Channel",
     "DataArea",
+    "Diagnostic",
     "Faults",
+    "LineBudget",
+    "LinkStatistics",
     "OsX",
     "Plant",
     "Point",
     "Receiver",
+    "Report",
     "SampleStream",
     "ServedSimulator",
     "SimulatedTask",
+    "Simulator",
     "Subscription",
     "Task",
+    "TimerDivider",
+    "Timing",
 }
 PROTOCOL_METHODS = ("__aenter__", "__enter__", "__aiter__", "__await__")
 

@@ -48,7 +48,7 @@ def load(
         builder.add_chip(name, table)
     for name, table in file.named_tables("points"):
         builder.add_point(name, table)
-    plant.mqtt_writable = frozenset(plant.points[name] for name in builder.mqtt_writable)
+    plant._mqtt_writable = frozenset(plant.points[name] for name in builder.mqtt_writable)
     return plant
 
 

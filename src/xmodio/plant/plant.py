@@ -18,8 +18,8 @@ class Plant(Poller):
 
     def __init__(self, path: Path, mqtt: MqttSettings | None, **options: float) -> None:
         super().__init__(**options)
-        self.path, self.mqtt = path, mqtt
-        self.mqtt_writable: frozenset[Point[Any]] = frozenset()
+        self.path, self._mqtt = path, mqtt
+        self._mqtt_writable: frozenset[Point[Any]] = frozenset()
         self._devices: dict[str, Any] = {}
         self._chips: dict[str, Any] = {}
         self._opened = contextlib.AsyncExitStack()

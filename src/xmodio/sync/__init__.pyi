@@ -20,7 +20,6 @@ from xmodio.devices.c_control.status import StationStatus
 from xmodio.devices.chips.pcf8591 import PCF8591Mode
 from xmodio.devices.mcb537.burst import Burst
 from xmodio.link.statistics import LinkStatistics
-from xmodio.plant.mqtt.settings import MqttSettings
 from xmodio.polling.budget import LineBudget
 from xmodio.protocol.i2c_modem import BusStatus
 from xmodio.protocol.mcb537.ports import MCB537Module
@@ -306,8 +305,6 @@ class Plant(Poller):
     At its end the safe values are written, and then the devices are closed.
     """
     path: Path
-    mqtt: MqttSettings | None
-    mqtt_writable: frozenset[Point[Any]]
     @property
     def devices(self) -> Mapping[str, Any]:
         """The devices' drivers, by their names in the file."""

@@ -10,11 +10,11 @@ from tests.devices.multilab2.gateways import EXAMPLES, install_sampler
 from tests.support import ROOT, ScriptedDevice, python
 from xmodio import DeviceError, MultiLab2, Poller
 from xmodio.devices.multilab2 import Byte, ProgramDescriptor, Word
-from xmodio.sim.multilab2 import MultiLab2Simulator, Program
+from xmodio.sim.multilab2 import MultiLab2Simulator, SimulatedProgram
 from xmodio.sim.multilab2.osx import ROUNDS_PER_SECOND
 
 
-class Roomy(Program):
+class Roomy(SimulatedProgram):
     descriptor = ProgramDescriptor(number=0x42, parameter_size=5000)
     entries = ("main",) * 600
 
@@ -163,7 +163,7 @@ async def test_run_ins_reports_progress_and_names_the_line_that_failed(simulator
     ):
         await card.run_ins(tmp_path / "x.ins", progress=lambda *x: seen.append(x))
     assert seen == [(0, 20), (10, 20), (10, 20), (20, 20)]
-    assert (simulator.os_file, simulator.osx.busy) == ("\\OSX\\Ä.10R", False)
+    assert (simulator.os_file, simulator.osx._busy) == ("\\OSX\\Ä.10R", False)
 
 
 @pytest.mark.parametrize(("first", "changed"), [("M2DEVICE 380", False), ("M2PAR 1 0 01", True)])

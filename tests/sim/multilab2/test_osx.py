@@ -5,12 +5,12 @@ import pytest
 
 from xmodio import DeviceError, MultiLab2
 from xmodio.devices.multilab2 import ProgramDescriptor, ProgramFlags, TaskDescriptor
-from xmodio.sim.multilab2 import MultiLab2Simulator, OsX, Program
+from xmodio.sim.multilab2 import MultiLab2Simulator, OsX, SimulatedProgram
 from xmodio.sim.multilab2.programs import SHIPPED
 
 
 def program(calls=None, **fields):
-    class Custom(Program):
+    class Custom(SimulatedProgram):
         descriptor = ProgramDescriptor(number=1, data_size=20, data_minimum=10, data_maximum=30)
         descriptor = attrs.evolve(descriptor, **fields)
 
@@ -112,7 +112,7 @@ def test_the_sampler_fills_its_area_and_stops():
     osx.run_until(0.002)
     assert task.descriptor.waiting == 4
     osx.run_until(1)
-    assert (task.read_data(6), task.get(0), osx.busy) == (b"\0\0\1\0\2\0", 4, False)
+    assert (task.read_data(6), task.get(0), osx._busy) == (b"\0\0\1\0\2\0", 4, False)
 
 
 @pytest.mark.virtual_time
@@ -125,7 +125,7 @@ async def test_the_card_follows_the_loops_clock_and_a_power_cut_clears_it():
     assert (simulator.osx.led, simulator.osx.tasks) == (False, {})
 
 
-class Faulty(Program):
+class Faulty(SimulatedProgram):
     descriptor = ProgramDescriptor(number=1, parameter_size=1, data_size=3)
     entries = ("crash", "overrun", "crash_in_function")
     functions = ("crash_in_function",)

@@ -20,7 +20,7 @@ from xmodio.protocol.multilab2.tables import (
     TaskDescriptor,
     TaskType,
 )
-from xmodio.protocol.multilab2.timers import timer_divider
+from xmodio.protocol.multilab2.timers import TimerDivider, timer_divider
 
 __all__ = [
     "Byte",
@@ -38,6 +38,7 @@ __all__ = [
     "Task",
     "TaskDescriptor",
     "TaskType",
+    "TimerDivider",
     "Word",
     "timer_divider",
 ]

@@ -118,7 +118,7 @@ class Gateway:
             _require(len(tail) >= codes.RUN_HEAD.size)
             (offset, size), tail = codes.RUN_HEAD.unpack_from(tail), tail[codes.RUN_HEAD.size :]
             _require(0 < size <= len(tail))
-            task.check_parameters(offset, size)
+            task._check_parameters(offset, size)
             runs.append((offset, tail[:size]))
             tail = tail[size:]
         for offset, data in runs:

@@ -21,7 +21,7 @@ from xmodio.protocol.multilab2.tables import (
 )
 from xmodio.protocol.multilab2.timers import CLOCK_HZ, TIMER_A_INTERRUPT, TIMER_BITS
 from xmodio.sim.base import HISTORY_LENGTH
-from xmodio.sim.multilab2.task import Program, Refusal, SimulatedTask
+from xmodio.sim.multilab2.task import Refusal, SimulatedProgram, SimulatedTask
 
 log = logging.getLogger("xmodio.sim")
 
@@ -64,7 +64,7 @@ class OsX:
 
     def __init__(
         self,
-        programs: Iterable[type[Program]],
+        programs: Iterable[type[SimulatedProgram]],
         data_size_from: Callable[[int], DataSizeFrom | str] | None = None,
     ) -> None:
         self.programs = {program.descriptor.number: program for program in programs}
@@ -91,7 +91,7 @@ class OsX:
         return self._ticks / CLOCK_HZ
 
     @property
-    def busy(self) -> bool:
+    def _busy(self) -> bool:
         """Whether any task will run as time passes."""
         return bool(self._awake) or self._timer_interrupts
 
@@ -169,11 +169,11 @@ class OsX:
             return bytes(function(argument))
 
     def wake(self, task: int) -> None:
-        self._ni_task(task).set_activations(1)
+        self._ni_task(task)._set_activations(1)
         self._awake[task] = self.tasks[task]
 
     def sleep(self, task: int) -> None:
-        self._ni_task(task).set_activations(0)
+        self._ni_task(task)._set_activations(0)
         self._awake.pop(task, None)
 
     def start_timer_a(self, count: int) -> None:
@@ -209,7 +209,7 @@ class OsX:
 
     def _stop(self, task: SimulatedTask) -> None:
         if self._awake.pop(task.number, None):
-            task.set_activations(0)
+            task._set_activations(0)
         self._unmasked -= {number for number, owner in self._handlers.items() if owner is task}
 
     def _next_multiple(self, period: int, origin: int) -> int:
@@ -243,7 +243,7 @@ class OsX:
         }[DataSizeFrom(self._data_size_from(flags))]
 
     def _lay_out(
-        self, code: type[Program], task: int, interrupt: int, data_size: int, file: bytes
+        self, code: type[SimulatedProgram], task: int, interrupt: int, data_size: int, file: bytes
     ) -> int:
         """Place the file, both tables and both areas. Returns the TDT's address."""
         pdt, count = code.descriptor, 2 + len(code.entries)

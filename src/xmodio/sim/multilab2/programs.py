@@ -7,7 +7,7 @@ from xmodio.protocol.multilab2.layouts import IntegerType
 from xmodio.protocol.multilab2.tables import ProgramDescriptor, ProgramFlags
 from xmodio.protocol.multilab2.timers import TIMER_A_INTERRUPT, timer_divider
 from xmodio.sim.multilab2.osx import ROUNDS_PER_SECOND
-from xmodio.sim.multilab2.task import Program
+from xmodio.sim.multilab2.task import SimulatedProgram
 
 _WORD, _LONG = IntegerType.WORD, IntegerType.LONG
 _READY, _RUNNING, _ERROR, _STOPPED = 0, 2, 3, 4
@@ -17,7 +17,7 @@ _PRODUCED = 5
 _OWN_TABLES = ProgramFlags.PDT_INFO_ENABLE | ProgramFlags.LOCAL_PARAMETERS
 
 
-class _Blinker(Program):
+class _Blinker(SimulatedProgram):
     entries = ("start", "stop")
     default_rate: int
 
@@ -97,7 +97,7 @@ class TimerBlinker(_Blinker):
         self.task.set(_STATUS, _STOPPED)
 
 
-class Sampler(Program):
+class Sampler(SimulatedProgram):
     """Program 7000h, an NI task: writes the words 0, 1, 2 and so on until its data area is full.
 
     Parameter 1 is a long, the samples per second; 5 is a long, the samples so far.

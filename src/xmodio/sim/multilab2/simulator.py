@@ -9,7 +9,7 @@ from xmodio.sim.base import Simulator
 from xmodio.sim.multilab2.gateway import Gateway
 from xmodio.sim.multilab2.osx import DataSizeFrom, OsX
 from xmodio.sim.multilab2.programs import SHIPPED, Sampler, TimerBlinker
-from xmodio.sim.multilab2.task import Program
+from xmodio.sim.multilab2.task import SimulatedProgram
 from xmodio.transport.base import LineSettings
 
 # Running tasks catch up this often, so that no request has to wait for hours of their work.
@@ -30,14 +30,14 @@ class MultiLab2Simulator(Simulator):
         baudrate: int = 115_200,
         timing: bool = False,
         base: int | None = None,
-        programs: Iterable[type[Program]] = (),
+        programs: Iterable[type[SimulatedProgram]] = (),
         data_size_from: Callable[[int], DataSizeFrom | str] | None = None,
         moving: bool = False,
     ) -> None:
         super().__init__("multilab2", LineSettings(baudrate), timing=timing)
         programs = [*SHIPPED, *programs]
-        if not all(isinstance(p, type) and issubclass(p, Program) for p in programs):
-            raise TypeError("programs must be subclasses of xmodio.sim.multilab2.Program")
+        if not all(isinstance(p, type) and issubclass(p, SimulatedProgram) for p in programs):
+            raise TypeError("programs must be subclasses of xmodio.sim.multilab2.SimulatedProgram")
         if base is not None:
             _checks.integer("base", base, 0, 0xFFFF)
         self._osx = OsX(programs, data_size_from)
@@ -94,7 +94,7 @@ class MultiLab2Simulator(Simulator):
         self._keep_running()
 
     def _keep_running(self) -> None:
-        if self._timer is None and self._loop and not self._loop.is_closed() and self._osx.busy:
+        if self._timer is None and self._loop and not self._loop.is_closed() and self._osx._busy:
             self._timer = self._loop.call_later(_CATCH_UP_PERIOD, self._tick)
 
     def _tick(self) -> None:

@@ -26,7 +26,7 @@ class Refusal(DeviceError):
         self.status, self.detail = status, detail
 
 
-class Program:
+class SimulatedProgram:
     """Stands in for a program's x86 code. Each installation makes one instance.
 
     `descriptor` gives the number, flags and sizes; OsX fills in the addresses. `entries` names the
@@ -50,7 +50,7 @@ class Program:
 class SimulatedTask:
     """Everything that the PC can see of it is in `memory`, starting from its TDT."""
 
-    program: Program
+    program: SimulatedProgram
 
     def __init__(self, memory: bytearray, tdt_address: int, file: bytes) -> None:
         self._memory, self._tdt_address, self.file = memory, tdt_address, file
@@ -76,22 +76,22 @@ class SimulatedTask:
     def get(self, offset: int, kind: IntegerType | str = IntegerType.BYTE) -> int:
         """A parameter's value."""
         layout = layouts.FORMATS[IntegerType(kind)]
-        self.check_parameters(offset, layout.size)
+        self._check_parameters(offset, layout.size)
         return int(layout.unpack_from(self._memory, self._parameters + offset)[0])
 
     def set(self, offset: int, value: int, kind: IntegerType | str = IntegerType.BYTE) -> None:
         self.write_parameters(offset, layouts.pack("value", IntegerType(kind), value))
 
-    def check_parameters(self, offset: int, size: int) -> None:
+    def _check_parameters(self, offset: int, size: int) -> None:
         if not 0 <= offset <= self._parameter_size - size:
             raise Refusal(Status.OUTSIDE_PARAMETERS, self._parameter_size)
 
     def write_parameters(self, offset: int, data: bytes) -> None:
-        self.check_parameters(offset, len(data))
+        self._check_parameters(offset, len(data))
         start = self._parameters + offset
         self._memory[start : start + len(data)] = data
 
-    def set_activations(self, count: int) -> None:
+    def _set_activations(self, count: int) -> None:
         struct.pack_into("<H", self._memory, self._tdt_address + _ACTIVATIONS_AT, count)
 
     @property
