@@ -101,6 +101,15 @@ def test_info():
     assert (done.code, "press Reset" in done.err, "--agent" in done.err) == (1, True, True)
 
 
+def test_info_as_json_has_a_version_and_the_keys_of_xmodio_info():
+    standby = json.loads(cli("ccontrol", "info", "sim://c-control", "--json").out)
+    assert (standby["version"], standby["program_bytes"]) == (1, 1)
+    url = "sim://c-control?agent=1"
+    agent = json.loads(cli("ccontrol", "info", url, "--agent", "--json").out)
+    general = json.loads(cli("info", "c-control", url, "--json").out)
+    assert agent | {"device": "c-control", "port": url} == general
+
+
 async def test_upload_saves_everything_and_erases_data_only_when_forced(folder, logged):
     sim, url = logged
     before = sim.machine.eeprom

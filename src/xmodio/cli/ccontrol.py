@@ -15,7 +15,8 @@ from xmodio.ccbasic import Program, format_dat
 from xmodio.cli import output
 from xmodio.cli.ccbasic import ProgramFile, load
 from xmodio.cli.files import save
-from xmodio.devices.c_control import CControlStation
+from xmodio.cli.info import agent_facts
+from xmodio.devices.c_control import CControlStation, StationStatus
 from xmodio.devices.c_control.agent import agent_program
 from xmodio.errors import XmodioError
 
@@ -51,16 +52,20 @@ def info(
 
     Example: xmodio ccontrol info /dev/ttyUSB0
     """
-    try:
-        facts = _with_station(url, timeout, _agent_facts if agent else _standby_facts)
-    except TimeoutError as error:
-        if not agent:
-            error.args = (f"{error}. To ask a running I/O agent instead, add --agent",)
-        raise
-    if json:
-        output.say_json(facts)
+    if agent:
+        status = _with_station(url, timeout, CControlStation.status)
+        facts, rows = agent_facts(status), _agent_rows(status)
     else:
-        output.say_table(("name", "value"), facts.items())
+        try:
+            facts = _with_station(url, timeout, _standby_facts)
+        except TimeoutError as error:
+            error.args = (f"{error}. To ask a running I/O agent instead, add --agent",)
+            raise
+        rows = {key.replace("_", " "): value for key, value in facts.items()}
+    if json:
+        output.say_json({"version": 1, **facts})
+    else:
+        output.say_table(("name", "value"), rows.items())
 
 
 @app.command()
@@ -153,12 +158,11 @@ async def _standby_facts(station: CControlStation) -> dict[str, Any]:
     return {
         "firmware": version,
         "program": kinds.get(program.code, "a user's program"),
-        "program bytes": len(program.code),
+        "program_bytes": len(program.code),
     }
 
 
-async def _agent_facts(station: CControlStation) -> dict[str, Any]:
-    status = await station.status()
+def _agent_rows(status: StationStatus) -> dict[str, Any]:
     return {
         **status.pins,
         **{f"{name} (V)": value.volts for name, value in status.analog.items()},

@@ -18,6 +18,7 @@ from xmodio.plant.device_types import DEVICE_TYPES
 
 if TYPE_CHECKING:
     from xmodio import CControlStation, MultiLab2
+    from xmodio.devices.c_control import StationStatus
 
 Facts = dict[str, Any]
 
@@ -91,6 +92,10 @@ async def _station(station: "CControlStation") -> Facts:
         status = await station.status()
     except ReplyTimeoutError:
         return {"mode": "stand-by", "firmware": await station.version()}
+    return agent_facts(status)
+
+
+def agent_facts(status: "StationStatus") -> Facts:
     return {
         "mode": "agent",
         "pins": dict(status.pins),
