@@ -28,5 +28,5 @@ async def run(scale):
         f"loaded {used * 1e3:.0f} ms, {used / theirs:.2f} x",
         f"asyncio, anyio, attrs and serial_asyncio {theirs * 1e3:.0f} ms",
         "1.5 x",
-        bare <= 1.5 * theirs,
+        max(bare, used) <= 1.5 * theirs,
     )

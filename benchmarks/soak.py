@@ -1,7 +1,7 @@
 """Random calls on a faulty line, each checked against the simulator's true state.
 
 Runs in process, on a virtual clock with wire timing. Exits with 1 if a fault that the protocol can
-reveal led to a wrong value, a hang or memory growth.
+reveal led to a wrong value, a moved output, a hang or memory growth.
 """
 
 import argparse
@@ -187,8 +187,9 @@ def main():
             )
         keys = ("exchanges", "faults", "errors", "wrong", "moved", "hangs")
         print(f"| {title} | {' | '.join(f'{counts[k]:,}' for k in keys)} | {growth} |", flush=True)
-        failed |= counts["hangs"] > 0 or growth > BLOCKS_OF_NOISE or (revealed and counts["wrong"])
-    return int(bool(failed))
+        harm = counts["wrong"] + counts["moved"] if revealed else 0
+        failed |= harm > 0 or counts["hangs"] > 0 or growth > BLOCKS_OF_NOISE
+    return int(failed)
 
 
 if __name__ == "__main__":
