@@ -59,6 +59,13 @@ def test_variables_share_memory():
     assert printed(source) == ["18", str(0x1201)]
 
 
+def test_a_test_can_set_a_variable():
+    machine = started("wait a\nprint a")
+    machine.set_variable("A", -5)
+    machine.run(0.1)
+    assert machine.read() == b"-5\r\n"
+
+
 def test_table_printout():
     machine = started(
         'for c=0 to 3\nlooktab mytab,c,a\nprint "mytab[";c;"]=";a\nnext\nend\n'
