@@ -167,15 +167,26 @@ async def test_a_second_analog_object_reads_in_its_own_mode():
 
 
 @pytest.mark.virtual_time
-async def test_a_pin_write_after_a_quiet_spell_brings_no_lost_output_back():
+@pytest.mark.parametrize("spell", [0.11, 0.9, 3])
+async def test_a_pin_write_after_a_quiet_spell_brings_no_lost_output_back(spell):
     async with modem_rig() as rig:
         await rig.relays.write(0x81)
         rig.sim.power_cycle()
-        await asyncio.sleep(3)
+        await asyncio.sleep(spell)
         await rig.relays.write_pin(1, True)
         assert rig.relay_card.latch == 0xFD
         with pytest.raises(xmodio.OutputLostError):
             await rig.relays.pin(7).read()
+
+
+@pytest.mark.virtual_time
+async def test_pin_writes_in_quick_succession_are_checked_every_two_seconds_only():
+    async with modem_rig() as rig:
+        await rig.relays.write(0x80)
+        for edge in range(150):
+            await asyncio.sleep(0.02)
+            await rig.relays.write_pin(0, edge % 2 == 0)
+        assert requests_seen(rig.sim).count(b"\x80\x41") == 1
 
 
 async def test_the_a_variant(rig):

@@ -12,7 +12,9 @@ log = logging.getLogger("xmodio.devices")
 
 EXPANDER_ADDRESSES = (range(0x20, 0x28), range(0x38, 0x40))
 # A write sends all eight bits, which would turn outputs back on after an unnoticed power cut.
-# So a card that has not been read for this long is checked first.
+# So the card is read first, unless its last answer is too recent for a power cut to fit in.
+_SHORTEST_POWER_CUT = 0.1
+# A stream of writes could still hide a mere dip, so it is interrupted by a read this often.
 _TRUSTED_FOR = 2.0
 
 
@@ -31,7 +33,7 @@ class Expander(ChipState):
         # The latest pin levels, or None once something may have cleared INT behind them.
         self.levels: int | None = None
         self.read_at = -math.inf
-        self._checked_at = -math.inf
+        self._checked_at = self._written_at = -math.inf
         self._driven = False
         self._seen_high = 0
 
@@ -90,8 +92,7 @@ class Expander(ChipState):
         if not self._driven and initial is not None:
             base = initial
         else:
-            unchecked = self.bus.link.now() - self._checked_at > _TRUSTED_FOR
-            if kept and (not self._driven or (unchecked and kept & ~latch.value)):
+            if kept and (not self._driven or (kept & ~latch.value and self._may_be_reset())):
                 yield from self.read(repeatable=False)
             base = latch.value
         value = base & kept | bits & mask | self.inputs
@@ -102,6 +103,10 @@ class Expander(ChipState):
         if first or not kept:
             self._checked_at = self.bus.link.now()
 
+    def _may_be_reset(self) -> bool:
+        now, answered_at = self.bus.link.now(), max(self._checked_at, self._written_at)
+        return now - answered_at > _SHORTEST_POWER_CUT or now - self._checked_at > _TRUSTED_FOR
+
     def _tracked(self, write: Script[None], mask: int, value: int) -> Script[None]:
         self.levels = None
         try:
@@ -109,7 +114,7 @@ class Expander(ChipState):
         except NoAcknowledgeError:
             self._checked_at = -math.inf
             raise
-        self._driven = True
+        self._driven, self._written_at = True, self.bus.link.now()
 
     def _read_levels(self, repeatable: bool) -> Script[int]:
         self.levels, self._checked_at = None, -math.inf
