@@ -36,7 +36,13 @@ def build(tmp_path):
 
 @pytest.mark.parametrize(
     ("written", "stored"),
-    [("temp.tab", "TEMP.TAB"), (r"tabs\T.tab", "Tabs/t.TAB"), (r"C:\CC\temp.tab", "Temp.tab")],
+    [
+        ("temp.tab", "TEMP.TAB"),
+        (r"tabs\T.tab", "Tabs/t.TAB"),
+        (r"C:\CC\temp.tab", "Temp.tab"),
+        (r"C:\CC\TABS\temp.tab", "tabs/Temp.tab"),
+        ("KÜHL.TAB".encode("cp850").decode("cp1252"), "kühl.tab"),
+    ],
 )
 def test_a_table_file_is_found_as_under_dos(build, written, stored):
     program = build(f'table t "{written}"\nend', stored, b"1 -2 ' K\x81che\r\n&H10\r\n\x1a")

@@ -1,9 +1,9 @@
 """The files that a source names: tables, and machine code as Motorola S-records."""
 
 import re
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 
-from xmodio import _text
+from xmodio import _dos_paths, _text
 from xmodio.ccbasic._diagnostics import FatalError, StatementError, shorten
 from xmodio.ccbasic._tokens import MAX_SYSCODE, SYSCODE_START
 from xmodio.errors import FileFormatError
@@ -14,7 +14,7 @@ _RECORD = re.compile(r"S([0159])((?:[0-9A-F]{2}){4,})", re.IGNORECASE)
 
 
 class Includes:
-    """Finds files beside the source as DOS would: in any letter case, and with backslashes."""
+    """Reads files beside the source, within limits on their number and total size."""
 
     def __init__(self, directory: Path | None) -> None:
         self._directory = directory
@@ -29,7 +29,8 @@ class Includes:
         if self._files_left < 0:
             raise FatalError(f"a program can include at most {_MAX_FILES} files")
         try:
-            path = _locate(self._directory, name)
+            exact = self._directory / name
+            path = exact if exact.is_file() else _dos_paths.find(name, self._directory)
             if path is None:
                 raise StatementError(f"there is no file {shown} in {self._directory}")
             data = _text.read_bytes(path, MAX_INCLUDED_BYTES)
@@ -41,32 +42,6 @@ class Includes:
             raise StatementError(str(error)) from None
         except OSError as error:
             raise StatementError(f"{shown} cannot be read: {error.strerror}") from None
-
-
-def _locate(directory: Path, name: str) -> Path | None:
-    written = PureWindowsPath(name)
-    if (directory / name).is_file():
-        return directory / name
-    if written.anchor:
-        # A path on the author's own disk: the file has travelled with the source.
-        return _follow(directory, (written.name,))
-    return _follow(directory, written.parts)
-
-
-def _follow(path: Path, parts: tuple[str, ...]) -> Path | None:
-    for part in parts:
-        if not path.is_dir():
-            return None
-        if (path / part).exists():
-            path /= part
-            continue
-        matches = sorted(p for p in path.iterdir() if p.name.casefold() == part.casefold())
-        if len(matches) > 1:
-            raise StatementError(f"{part} may mean {matches[0].name} or {matches[1].name}")
-        if not matches:
-            return None
-        path = matches[0]
-    return path if path.is_file() else None
 
 
 def parse_s19(name: str, text: str) -> tuple[int, bytes]:

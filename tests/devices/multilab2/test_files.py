@@ -51,6 +51,11 @@ def test_a_relative_path_never_falls_back_to_a_namesake(tmp_path):
         program_found(tmp_path, r"BC\A.EXE", "sorcus/ins/a.exe")
 
 
+def test_an_endless_path_is_not_searched(tmp_path):
+    with pytest.raises(FileFormatError, match="was not found"):
+        program_found(tmp_path, "\\A" * 400_000, "sorcus/ins/a")
+
+
 def test_two_files_that_differ_in_case_alone_are_refused(tmp_path):
     (tmp_path / "probe").touch()
     if (tmp_path / "PROBE").exists():
