@@ -315,6 +315,34 @@ async def test_a_bad_ins_file_sends_nothing(card, tmp_path, last_line):
     assert card.statistics.bytes_sent == 0
 
 
+@pytest.mark.parametrize(
+    ("last_line", "words"),
+    [
+        ("M2PROC 09 02", "no task is installed"),
+        ("M2PAR 09 00 01", "no task is installed"),
+        ("M2PROC 01 04", "only 4 procedures"),
+        ("M2PAR 01 FF 01", "outside the parameter area"),
+        ("M2INST A.EXE 300 1 0 0 0", "installed under this number already"),
+    ],
+)
+async def test_an_ins_line_that_does_not_fit_the_card_changes_nothing(
+    card, blinker, tmp_path, last_line, words
+):
+    (tmp_path / "a.exe").write_bytes(b"MZ")
+    first_lines = "M2DEVICE 380\nM2INST A.EXE 300 5 0 0 0\nM2PROC 05 02\nM2PAR 01 01 1234"
+    (tmp_path / "a.ins").write_text(f"{first_lines}\n{last_line}")
+    rate = await blinker.read_word(1)
+    with pytest.raises(DeviceError, match=rf"a\.ins:5: .*{words}.*No line has been run") as caught:
+        await card.run_ins(tmp_path / "a.ins")
+    assert not caught.value.may_have_happened
+    assert (await card.tasks(), await blinker.read_word(1)) == ([blinker], rate)
+
+    size = (await blinker.descriptor()).parameter_size
+    (tmp_path / "a.ins").write_text(f"{first_lines}\nM2PROC 01 03\nM2PAR 01 {size - 1:02X} 00")
+    await card.run_ins(tmp_path / "a.ins")
+    assert (len(await card.tasks()), await blinker.read_word(1)) == (2, 0x1234)
+
+
 async def test_concurrent_transfers_do_not_interleave(card, sampler):
     await asyncio.gather(sampler.data.write(b"a" * 2500), sampler.data.write(b"b" * 2500))
     first, second = await asyncio.gather(sampler.data.read(2500), sampler.data.read(2500))

@@ -170,8 +170,9 @@ async def test_run_ins_reports_progress_and_names_the_line_that_failed(simulator
 async def test_a_refused_line_says_whether_earlier_ones_did_anything(
     card, roomy, tmp_path, first, changed
 ):
-    (tmp_path / "x.ins").write_text(f"{first}\nM2PROC 9 2")
-    with pytest.raises(DeviceError, match="no task is installed") as caught:
+    (tmp_path / "a.exe").write_bytes(b"MZ")
+    (tmp_path / "x.ins").write_text(f"{first}\nM2INST A.EXE 999 9 0 0 0")
+    with pytest.raises(DeviceError, match="cannot install a program of this number") as caught:
         await card.run_ins(tmp_path / "x.ins")
     assert caught.value.may_have_happened is changed
 

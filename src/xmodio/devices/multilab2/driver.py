@@ -10,14 +10,13 @@ from xmodio import _checks
 from xmodio._tasks import in_thread, uninterrupted
 from xmodio.channels import Script
 from xmodio.devices.base import Device, LinkOptions, PortLike, Progress, guarded
-from xmodio.devices.multilab2 import files
+from xmodio.devices.multilab2 import files, preflight
 from xmodio.devices.multilab2.files import PathLike
 from xmodio.devices.multilab2.session import Session
 from xmodio.devices.multilab2.task import Task
 from xmodio.errors import XmodioError
 from xmodio.link.steps import Upset
 from xmodio.protocol.multilab2 import calls, codes, framing, ins
-from xmodio.protocol.multilab2.codes import Status
 from xmodio.protocol.multilab2.exchange import Call
 from xmodio.transport.base import LineSettings
 
@@ -90,7 +89,7 @@ class MultiLab2(Device):
             _checks.integer("the size of file", len(code), 1, files.LARGEST_PROGRAM)
         call = calls.install(task, program, interrupt, data_size, flags, code)
         async with self._installing:
-            await self._check_free(target, call)
+            await preflight.check_free(self._session, target.number)  # spares a wasted upload
             await self._send_file(code, report)
             await self._replace(call, [target])
         return target
@@ -111,6 +110,13 @@ class MultiLab2(Device):
         def report_overall(done: int, _: int) -> None:
             report(sent + done, total)
 
+        for command in preflight.checkable(commands):
+            try:
+                await preflight.check_line(self._session, command)
+            except XmodioError as error:
+                error.args = (f"{os.fspath(file)}:{command.line}: {error}. No line has been run",)
+                error.may_have_happened = False
+                raise
         for command, size in zip(commands, sizes, strict=True):
             try:
                 await self._run_command(command, code, report_overall)
@@ -161,11 +167,6 @@ class MultiLab2(Device):
                 await self.task(command.task).write_block(command.offset, command.data)
             case ins.CallProcedure():
                 await self.task(command.task).call_procedure(command.procedure)
-
-    async def _check_free(self, task: Task, install: Call[None]) -> None:
-        """Spares the wait for a file that would be refused."""
-        if task.number in await self._session.call(calls.list_tasks(task.number)):
-            raise self._session.refusal(install.name, Status.TASK_TAKEN)
 
     async def _send_file(self, code: bytes, report: Progress) -> None:
         await self._session.call(calls.file_begin(len(code)))
