@@ -25,12 +25,13 @@ async def logged():
     sim = CControlSimulator(program=LOGGER)
     sim.press_start()
     sim.machine.run(1)
-    async with sim.serve_tcp() as url:
+    async with sim.serve_pty() as url:
         yield sim, url
 
 
 def ccontrol(*arguments):
-    return asyncio.to_thread(cli, "ccontrol", *arguments)
+    # On a real clock, a busy machine must not look like a silent Station.
+    return asyncio.to_thread(cli, "ccontrol", *arguments, "--timeout=5s")
 
 
 def test_compile_and_disassemble(folder):
@@ -97,7 +98,7 @@ def test_info():
     facts = json.loads(cli("ccontrol", "info", "sim://c-control", "--json").out)
     assert (facts["program"], facts["firmware"][:11]) == ("none", "CCTRL-BASIC")
     assert "T1 (°C)" in cli("ccontrol", "info", "sim://c-control?agent=1", "--agent").out
-    done = cli("ccontrol", "info", "sim://c-control?agent=1", "--timeout=0.01")
+    done = cli("ccontrol", "info", "sim://c-control?agent=1", "--timeout=10ms")
     assert (done.code, "press Reset" in done.err, "--agent" in done.err) == (1, True, True)
 
 
@@ -149,7 +150,7 @@ async def test_nothing_is_erased_without_a_backup(logged):
 
 
 async def test_install_agent_needs_no_force_where_no_data_is_logged():
-    async with CControlSimulator().serve_tcp() as url:
+    async with CControlSimulator().serve_pty() as url:
         assert "Press Start" in (await ccontrol("install-agent", url)).out
         assert "the I/O agent" in (await ccontrol("info", url)).out
 

@@ -30,11 +30,13 @@ def test_run_finds_its_programs_before_it_opens_the_port(tmp_path):
 
 
 async def test_what_run_installs_shows_in_tasks():
-    simulator = MultiLab2Simulator()
-    async with simulator.serve_tcp() as url:
-        empty = await asyncio.to_thread(cli, "multilab2", "tasks", url)
-        ran = await asyncio.to_thread(cli, "multilab2", "run", EXAMPLES / "DI-LED.INS", url)
-        listed = await asyncio.to_thread(cli, "multilab2", "tasks", url)
+    def multilab2(*arguments):
+        return asyncio.to_thread(cli, "multilab2", *arguments, "--timeout=5s")
+
+    async with MultiLab2Simulator().serve_pty() as port:
+        empty = await multilab2("tasks", port)
+        ran = await multilab2("run", EXAMPLES / "DI-LED.INS", port)
+        listed = await multilab2("tasks", port)
     assert (empty.out, ran.code) == ("No task is installed.\n", 0)
     assert " ".join(listed.out.splitlines()[1].split()) == "02h 0301h 1.A DI, interrupt 83h 4 8 0 0"
 

@@ -13,6 +13,7 @@ import typer
 from xmodio import service
 from xmodio.ccbasic import Program, format_dat
 from xmodio.cli import output
+from xmodio.cli.arguments import Json, Timeout, Url, link_options
 from xmodio.cli.ccbasic import ProgramFile, load
 from xmodio.cli.files import save
 from xmodio.cli.info import agent_facts
@@ -26,10 +27,6 @@ app = typer.Typer(
     help="Load and read a Conrad C-Control Station. Press its Reset first.", no_args_is_help=True
 )
 
-Url = Annotated[
-    str, typer.Argument(metavar="URL", help="A serial port, socket://HOST:PORT or sim://c-control.")
-]
-Timeout = Annotated[float, typer.Option(help="Seconds to wait for a reply, beyond its wire time.")]
 Output = Annotated[
     Path | None, typer.Option("--output", "-o", help="A file, in place of standard output.")
 ]
@@ -45,8 +42,8 @@ def info(
     agent: Annotated[
         bool, typer.Option("--agent", help="The I/O agent runs: show inputs and outputs.")
     ] = False,
-    json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
-    timeout: Timeout = 0.5,
+    json: Json = False,
+    timeout: Timeout = None,
 ) -> None:
     """Show the firmware's version and what program is stored.
 
@@ -75,7 +72,7 @@ def upload(
     force: Erase = False,
     backup_dir: BackupDir = Path(),
     no_backup: NoBackup = False,
-    timeout: Timeout = 0.5,
+    timeout: Timeout = None,
 ) -> None:
     """Replace the Station's program, which erases its logged data too. Both are saved first.
 
@@ -90,7 +87,7 @@ def install_agent(
     force: Erase = False,
     backup_dir: BackupDir = Path(),
     no_backup: NoBackup = False,
-    timeout: Timeout = 0.5,
+    timeout: Timeout = None,
 ) -> None:
     """Upload the I/O agent, through which xmodio polls and switches the Station's ports.
 
@@ -101,7 +98,7 @@ def install_agent(
 
 @app.command()
 def download(
-    url: Url, out: Output = None, force: Overwrite = False, timeout: Timeout = 0.5
+    url: Url, out: Output = None, force: Overwrite = False, timeout: Timeout = None
 ) -> None:
     """Fetch the stored program and machine code as a .DAT file.
 
@@ -112,7 +109,7 @@ def download(
 
 
 @app.command()
-def log(url: Url, out: Output = None, force: Overwrite = False, timeout: Timeout = 0.5) -> None:
+def log(url: Url, out: Output = None, force: Overwrite = False, timeout: Timeout = None) -> None:
     """Fetch the logged data, one word a line. The Station needs a Reset afterwards.
 
     Example: xmodio ccontrol log /dev/ttyUSB0 -o march.txt
@@ -130,7 +127,7 @@ def set_clock(
     time: Annotated[
         str | None, typer.Option(help="Such as 2026-03-01T14:30:00; by default local time.")
     ] = None,
-    timeout: Timeout = 0.5,
+    timeout: Timeout = None,
 ) -> None:
     """Set the clock. Press Start next: Reset would lose it.
 
@@ -144,9 +141,11 @@ def set_clock(
     output.say(f"The clock is set to {chosen or datetime.datetime.now():%Y-%m-%d %H:%M:%S}.")
 
 
-def _with_station(url: str, timeout: float, work: Callable[[CControlStation], Awaitable[T]]) -> T:
+def _with_station(
+    url: str, timeout: str | None, work: Callable[[CControlStation], Awaitable[T]]
+) -> T:
     async def session() -> T:
-        async with CControlStation.open(url, timeout=timeout) as station:
+        async with CControlStation.open(url, **link_options(None, timeout)) as station:
             return await work(station)
 
     return service.run(session())
@@ -181,7 +180,7 @@ async def _whole_program(station: CControlStation) -> Program:
 
 
 def _replace_program(
-    program: Program, url: str, timeout: float, folder: Path, force: bool, no_backup: bool
+    program: Program, url: str, timeout: str | None, folder: Path, force: bool, no_backup: bool
 ) -> None:
     if not folder.is_dir():
         raise ValueError(f"--backup-dir: there is no folder {folder}")

@@ -7,20 +7,13 @@ import typer
 
 from xmodio import service
 from xmodio.cli import output
+from xmodio.cli.arguments import Baudrate, Json, Timeout, Url, link_options
 from xmodio.devices.multilab2 import MultiLab2, Task, files
 from xmodio.protocol.multilab2 import ins
 
 app = typer.Typer(help="Set up a SORCUS Multi-LAB/2 through its gateway.", no_args_is_help=True)
 
 InsFile = Annotated[Path, typer.Argument(metavar="FILE", help="An .INS file.")]
-Url = Annotated[
-    str,
-    typer.Argument(
-        metavar="URL", help="The gateway: a serial port, socket://HOST:PORT or sim://multilab2."
-    ),
-]
-Baudrate = Annotated[int, typer.Option(help="The gateway's baud rate.")]
-Timeout = Annotated[float, typer.Option(help="Seconds to wait for a reply, beyond its wire time.")]
 
 _HEADINGS = ("task", "program", "version", "type", "procedures", "parameters", "data", "waiting")
 
@@ -43,8 +36,8 @@ def run(
     programs: Annotated[
         Path | None, typer.Option(help="The folder of the programs, if not the file's own.")
     ] = None,
-    baudrate: Baudrate = 115_200,
-    timeout: Timeout = 0.5,
+    baudrate: Baudrate = None,
+    timeout: Timeout = None,
 ) -> None:
     """Run an .INS file. Nothing is sent unless all lines are right and all programs are found.
 
@@ -54,7 +47,7 @@ def run(
     files.read_programs(files.read_commands(file), file, programs)
 
     async def run_file() -> list[dict[str, Any]]:
-        async with MultiLab2.open(url, baudrate=baudrate, timeout=timeout) as card:
+        async with MultiLab2.open(url, **link_options(baudrate, timeout)) as card:
             with output.progress_bar("Sending programs") as progress:
                 await card.run_ins(file, programs=programs, progress=progress)
             output.say(f"{file}: all lines have been run")
@@ -66,17 +59,17 @@ def run(
 @app.command()
 def tasks(
     url: Url,
-    baudrate: Baudrate = 115_200,
-    timeout: Timeout = 0.5,
-    json: Annotated[bool, typer.Option("--json", help="Print JSON, with decimal numbers.")] = False,
+    baudrate: Baudrate = None,
+    timeout: Timeout = None,
+    json: Json = False,
 ) -> None:
-    """List the installed tasks. Their numbers are in hex, as in .INS files.
+    """List the installed tasks. Their numbers are in hex, as in .INS files; JSON has decimals.
 
     Example: xmodio multilab2 tasks "sim://multilab2?moving"
     """
 
     async def read() -> list[dict[str, Any]]:
-        async with MultiLab2.open(url, baudrate=baudrate, timeout=timeout) as card:
+        async with MultiLab2.open(url, **link_options(baudrate, timeout)) as card:
             return await _summaries(card)
 
     summaries = service.run(read())
