@@ -40,15 +40,15 @@ print([name for name in {HEAVY} if name in sys.modules])
 
 
 def test_it_imports_and_runs_without_the_posix_only_modules():
-    # pyserial picks its back end by os.name, so the two modules on top of it cannot be tried so.
+    # pyserial picks its back end by os.name, so it is imported before the ban.
     program = f"""
 import importlib, os, pkgutil, sys
+import serial.tools.list_ports, serial_asyncio
 sys.modules.update(dict.fromkeys({POSIX_ONLY}))
 del os.openpty
 import xmodio
-skipped = ("xmodio.__main__", "xmodio.transport.serial_port", "xmodio.cli.ports")
 for module in pkgutil.walk_packages(xmodio.__path__, "xmodio."):
-    if not module.name.startswith((*skipped, "xmodio.cli.panel.")):
+    if module.name != "xmodio.__main__":
         importlib.import_module(module.name)
 from xmodio.cli.main import main
 main(["demo", "--seconds", "0.3"])
