@@ -154,7 +154,7 @@ async def test_the_modem_driver_works(kind, tmp_path):
             assert await modem.read(0x20, 2) == value * 2
 
 
-# ser2net would pass 7E1 on to its pty, which Linux refuses.
+# ser2net would pass 7E1 on to its pty, which Linux refuses: see test_rfc2217.py.
 @pytest.mark.parametrize("kind", KINDS[:-1])
 async def test_the_board_driver_works(kind, tmp_path):
     async with (
