@@ -126,6 +126,14 @@ def test_traps_compile_with_a_warning(source, line, cause):
     assert cause in warning.message
 
 
+@pytest.mark.parametrize("source", ["", b"", b"\xef\xbb\xbf", "' nothing\n"])
+def test_an_empty_source_gives_a_warning(source):
+    program = compile_source(source)
+    (warning,) = program.warnings
+    assert (program.code, warning.line) == (b"\xff", 1)
+    assert "is empty" in warning.message
+
+
 @pytest.mark.parametrize(
     "source",
     [

@@ -93,6 +93,8 @@ def _compile(unit: Unit, directives: Directives) -> None:
                 statements.compile_line(line)
         except StatementError as error:
             unit.error(str(error))
+    if all(Line(text).at_end for text in unit.source):
+        unit.warn("the source is empty: uploading it leaves the Station blank", 1)
     unit.emit(Token.END)
     statements.finish()
     directives.finish()
