@@ -1,6 +1,6 @@
 import pytest
 
-from xmodio._text import decode
+from xmodio.support.user_text import decode
 
 
 @pytest.mark.parametrize("tail", [b"\x1a" + bytes(100), bytes(100), b"\x1a\x81\xff\x00junk"])

@@ -15,8 +15,8 @@ import typing
 from pathlib import Path
 
 import xmodio
-from xmodio.sync import _exports, _inspection, _proxy
-from xmodio.sync._inspection import blocking_doc, introduces, is_async_class
+from xmodio.sync import exports, inspection, proxy
+from xmodio.sync.inspection import blocking_doc, introduces, is_async_class
 
 STUB = Path(__file__).resolve().parent.parent / "src/xmodio/sync/__init__.pyi"
 HEADER = """\
@@ -72,7 +72,7 @@ def origin(module, name):
 
 class Stub:
     def __init__(self):
-        self.exported = _exports.originals()
+        self.exported = exports.originals()
         self.imports = {}
         self.type_variables = {}
         self.classes = [item for item in self.exported.values() if inspect.isclass(item)]
@@ -86,7 +86,7 @@ class Stub:
         for cls in self.classes:  # grows as annotations name more of them
             blocks.append(self.class_block(cls))
         imports = sorted(self.imports.values())
-        imports.append("from xmodio.sync._signals import run as run")
+        imports.append("from xmodio.sync.signals import run as run")
         names = "".join(f'    "{name}",\n' for name in sorted([*self.exported, "run"]))
         head = [HEADER, *imports, "", f"__all__ = [\n{names}]", "", *self.type_variables.values()]
         return "\n\n".join(["\n".join(head), *blocks]) + "\n"
@@ -161,7 +161,7 @@ class Stub:
         return [*lines, head, *docstring(doc)] if doc else [*lines, f"{head} ..."]
 
     def class_block(self, cls):
-        bases = [self.class_name(base) for base in _inspection.async_bases(cls)]
+        bases = [self.class_name(base) for base in inspection.async_bases(cls)]
         if variables := getattr(cls, "__parameters__", ()):
             names = ", ".join(self.name(each.__name__, cls.__module__) for each in variables)
             bases.append(f"{self.imported('typing', 'Generic')}[{names}]")
@@ -190,7 +190,7 @@ class Stub:
         for node in functions(cls, "__init__"):
             if not takes_internals(node, cls.__module__):
                 yield from self.function(node, cls.__module__)
-        for name, (owner, member) in _inspection.own_members(cls).items():
+        for name, (owner, member) in inspection.own_members(cls).items():
             nodes = functions(owner, name)
             overloads = [n for n in nodes if "overload" in map(ast.unparse, n.decorator_list)]
             for node in overloads or nodes:
@@ -204,10 +204,10 @@ class Stub:
             yield "def __exit__(self, *exc_info: object) -> None: ..."
         if introduces(cls, "__anext__"):
             yield f"def __iter__(self) -> {self.imported('typing', 'Self')}: ..."
-        if _inspection.needs_start_and_stop(cls):
+        if inspection.needs_start_and_stop(cls):
             for name in ("start", "stop"):
-                doc = blocking_doc(getattr(_proxy.Startable, name))
-                yield from self.function(functions(_proxy.Startable, name)[0], _proxy.__name__, doc)
+                doc = blocking_doc(getattr(proxy.Startable, name))
+                yield from self.function(functions(proxy.Startable, name)[0], proxy.__name__, doc)
 
 
 def takes_internals(constructor, module):

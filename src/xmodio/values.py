@@ -4,7 +4,7 @@ from typing import Generic, TypeVar
 
 import attrs
 
-from xmodio._checks import Spelled
+from xmodio.support.checks import Spelled
 
 T_co = TypeVar("T_co", covariant=True)
 

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from xmodio.ccbasic import CompileError, compile_source
-from xmodio.ccbasic._symbols import KEYWORDS
+from xmodio.ccbasic.symbols import KEYWORDS
 from xmodio.errors import FileFormatError
 
 HEAD = "define a word\ndefine c byte\ndefine k port[7]\ndefine t ad[5]\n"

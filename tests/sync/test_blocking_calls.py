@@ -13,7 +13,7 @@ import xmodio
 from tests.support import ROOT
 from xmodio import sync
 from xmodio.sim import I2CModemSimulator, MCB537Simulator
-from xmodio.sync._proxy import blocking_class
+from xmodio.sync.proxy import blocking_class
 
 
 @pytest.fixture

@@ -13,8 +13,8 @@ import xmodio
 from tests.support import python, requests_seen
 from xmodio import sync
 from xmodio.sim import MCB537Simulator
-from xmodio.sync._portal import _Call, shared_portal
-from xmodio.sync._proxy import blocking_class
+from xmodio.sync.portal import _Call, shared_portal
+from xmodio.sync.proxy import blocking_class
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals or fork")
 

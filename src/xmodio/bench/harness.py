@@ -5,11 +5,11 @@ import math
 import time
 from collections.abc import Callable
 
-from xmodio import _checks
 from xmodio.bench.commands import Command, commands_for
 from xmodio.bench.report import Report, Timing, advice_on
 from xmodio.devices.base import Device, Progress, guarded
 from xmodio.errors import ProtocolError, ReplyTimeoutError
+from xmodio.support import checks
 
 _FAILURES_IN_A_ROW = 5
 
@@ -27,9 +27,9 @@ async def measure(
     No output is written unless `write` is set; then port E, or the PCF8574 at `address`, is
     written with the value that it shows. Without `address`, the first PCF8574 found is read.
     """
-    count = _checks.integer("count", count, 1, 1_000_000)
+    count = checks.integer("count", count, 1, 1_000_000)
     report, done = guarded(progress), 0
-    commands = await commands_for(device, _checks.boolean("write", write), address)
+    commands = await commands_for(device, checks.boolean("write", write), address)
 
     def step() -> None:
         nonlocal done

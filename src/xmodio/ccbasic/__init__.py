@@ -1,10 +1,10 @@
 """CCBASIC, the language of the C-Control Station: compiler, `.DAT` files and disassembler."""
 
-from xmodio.ccbasic._compiler import compile_file, compile_source, load_program
-from xmodio.ccbasic._dat import format_dat, parse_dat
-from xmodio.ccbasic._diagnostics import CompileError, Diagnostic
-from xmodio.ccbasic._disassembler import disassemble
-from xmodio.ccbasic._program import Program
+from xmodio.ccbasic.compiler import compile_file, compile_source, load_program
+from xmodio.ccbasic.dat import format_dat, parse_dat
+from xmodio.ccbasic.diagnostics import CompileError, Diagnostic
+from xmodio.ccbasic.disassembler import disassemble
+from xmodio.ccbasic.program import Program
 
 __all__ = [
     "CompileError",

@@ -9,12 +9,13 @@ from typing import Annotated
 
 import typer
 
-from xmodio import MCB537, Burst, FileFormatError, _checks, service
+from xmodio import MCB537, Burst, FileFormatError, service
 from xmodio.cli import output
 from xmodio.cli.arguments import Baudrate, Json, Timeout, Url, link_options, seconds
 from xmodio.cli.files import save
 from xmodio.cli.plot import plot
 from xmodio.devices.mcb537.driver import _microseconds
+from xmodio.support import checks
 
 
 def capture(
@@ -37,8 +38,8 @@ def capture(
 
     Example: xmodio capture /dev/ttyUSB0 --channel 1 --interval 100us -o ripple.csv
     """
-    _checks.integer("--channel", channel, 0, 7)
-    _checks.integer("--samples", samples, 2, 32_768)
+    checks.integer("--channel", channel, 0, 7)
+    checks.integer("--samples", samples, 2, 32_768)
     spacing = _microseconds(seconds("--interval", interval)) / 1e6
     piped = file == Path("-")
     if piped and json:

@@ -13,14 +13,15 @@ from typing import Annotated
 
 import typer
 
-from xmodio import _checks, ccbasic
-from xmodio._text import printable
-from xmodio.ccbasic._tokens import MAX_CODE
+from xmodio import ccbasic
+from xmodio.ccbasic.tokens import MAX_CODE
 from xmodio.cli import output
 from xmodio.cli.files import save
 from xmodio.errors import FileFormatError
 from xmodio.protocol.c_control import terminals
 from xmodio.sim.c_control import Machine
+from xmodio.support import checks
+from xmodio.support.user_text import printable
 
 app = typer.Typer(help="Compile and simulate CCBASIC programs.", no_args_is_help=True)
 
@@ -78,7 +79,7 @@ def run(
 
     Example: xmodio ccbasic run heating.bas --set T1=18.5 --seconds 60 --fast
     """
-    limit = math.inf if seconds is None else _checks.positive("--seconds", seconds)
+    limit = math.inf if seconds is None else checks.positive("--seconds", seconds)
     try:
         b"x".decode(encoding, "replace")
     except LookupError:

@@ -11,10 +11,11 @@ import typer
 from rich.console import Group
 from rich.live import Live
 
-from xmodio import MCB537, PCF8574, PCF8591, I2CModem, Point, Poller, Quality, _checks, service
-from xmodio._tasks import until_one_ends
+from xmodio import MCB537, PCF8574, PCF8591, I2CModem, Point, Poller, Quality, service
 from xmodio.cli import output
 from xmodio.sim import I2CModemSimulator, MCB537Simulator, PreciseLoop, Simulator
+from xmodio.support import checks
+from xmodio.support.tasks import until_one_ends
 from xmodio.transport import Transport
 
 _SQUARE_WAVE_HERTZ = 5
@@ -27,7 +28,7 @@ def demo(
 
     Example: xmodio demo --seconds 3
     """
-    _checks.positive("--seconds", seconds)
+    checks.positive("--seconds", seconds)
     service.run_on(PreciseLoop, _demo(seconds))
 
 

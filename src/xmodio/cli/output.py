@@ -10,7 +10,7 @@ from rich.progress import Progress
 from rich.table import Table
 from rich.text import Text
 
-from xmodio._text import printable
+from xmodio.support.user_text import printable
 
 
 def console(*, stderr: bool = False) -> Console:

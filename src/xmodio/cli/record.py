@@ -5,11 +5,12 @@ from typing import Annotated
 
 import typer
 
-from xmodio import _checks, service
+from xmodio import service
 from xmodio.cli import output
 from xmodio.cli.arguments import KeepTrying, PlantFile
 from xmodio.plant import load
 from xmodio.plant.recording.recorder import Recorder
+from xmodio.support import checks
 
 
 def record(
@@ -38,11 +39,11 @@ def record(
     Example: xmodio record plant.toml night.csv --every 10
     """
     if every is not None:
-        _checks.number("--every", every, 0.01)
+        checks.number("--every", every, 0.01)
         if polls:
             raise ValueError("give either --all or --every, not both")
     if seconds is not None:
-        _checks.positive("--seconds", seconds)
+        checks.positive("--seconds", seconds)
     loaded = load(plant, safe_values=not read_only, keep_trying=keep_trying)
     if not loaded.points:
         raise ValueError(f"{plant}: has no points to record")

@@ -1,6 +1,6 @@
 """Adapters through which other libraries' I2C chip drivers reach an I2C-Modem."""
 
-from xmodio.compat._busio import BusioI2C
-from xmodio.compat._smbus import SMBus
+from xmodio.compat.busio import BusioI2C
+from xmodio.compat.smbus import SMBus
 
 __all__ = ["BusioI2C", "SMBus"]

@@ -8,13 +8,13 @@ from typing import Any, Self, TypeAlias, TypedDict
 
 import attrs
 
-from xmodio import _checks
-from xmodio._tasks import uninterrupted
 from xmodio.channels import Script
 from xmodio.errors import PortError
 from xmodio.link.link import Link
 from xmodio.link.statistics import LinkStatistics
 from xmodio.link.steps import Upset
+from xmodio.support import checks
+from xmodio.support.tasks import uninterrupted
 from xmodio.transport.base import LineSettings, Transport
 from xmodio.transport.urls import transport_for
 
@@ -45,13 +45,13 @@ class Device(abc.ABC):
             raise TypeError(f"open() got an unexpected keyword argument {min(unknown)!r}")
         settings = attrs.evolve(
             settings,
-            baudrate=_checks.integer("baudrate", settings.baudrate, 50, 4_000_000),
-            dtr=_checks.boolean("dtr", options.get("dtr", True)),
-            rts=_checks.boolean("rts", options.get("rts", True)),
+            baudrate=checks.integer("baudrate", settings.baudrate, 50, 4_000_000),
+            dtr=checks.boolean("dtr", options.get("dtr", True)),
+            rts=checks.boolean("rts", options.get("rts", True)),
         )
-        timeout = _checks.positive("timeout", timeout)
-        retries = _checks.integer("retries", options.get("retries", 2), 0, 100)
-        self._keep_trying = _checks.boolean("keep_trying", options.get("keep_trying", False))
+        timeout = checks.positive("timeout", timeout)
+        retries = checks.integer("retries", options.get("retries", 2), 0, 100)
+        self._keep_trying = checks.boolean("keep_trying", options.get("keep_trying", False))
         transport = transport_for(port)
         self._start_trace = None
         if (trace := options.get("trace")) is not None:

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from xmodio import _checks
 from xmodio.channels import Changes, Channel, Script, Source
 from xmodio.errors import OutputLostError, XmodioError
+from xmodio.support import checks
 
 T = TypeVar("T")
 
@@ -108,8 +108,8 @@ def bit_channel(
 
     def check(value: Any) -> T:
         if kind is bool:
-            return convert(_checks.boolean(name, value))
-        bits = _checks.integer(name, value, 0, 0xFF)
+            return convert(checks.boolean(name, value))
+        bits = checks.integer(name, value, 0, 0xFF)
         if bits & ~mask:
             raise ValueError(f"{name}: bits {bits & ~mask:#04x} of {bits:#04x} are inputs")
         return convert(bits)

@@ -4,8 +4,8 @@ import asyncio
 import logging
 from collections.abc import Callable
 
-from xmodio._tasks import uninterrupted
 from xmodio.errors import PortError
+from xmodio.support.tasks import uninterrupted
 from xmodio.transport.base import LineSettings, Transport
 
 log = logging.getLogger("xmodio.link")

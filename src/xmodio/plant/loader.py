@@ -6,7 +6,6 @@ from typing import Any
 
 import attrs
 
-from xmodio import _checks
 from xmodio.channels import Channel, Source
 from xmodio.devices.i2c_modem import I2CModem
 from xmodio.plant import schema, syntax
@@ -17,6 +16,7 @@ from xmodio.plant.plant import Plant
 from xmodio.plant.schema import Channels, PointKeys, given
 from xmodio.plant.tables import Table
 from xmodio.polling import Poller
+from xmodio.support import checks
 
 _OUTPUT_KEYS = ("output", "safe", "restore", "mqtt_write")
 
@@ -29,8 +29,8 @@ def load(
     With `safe_values=False` no output moves unless it is written: `safe`, `restore` and `initial`
     are checked but not applied. With `keep_trying`, a port that is not there yet is no error.
     """
-    safe_values = _checks.boolean("safe_values", safe_values)
-    keep_trying = _checks.boolean("keep_trying", keep_trying)
+    safe_values = checks.boolean("safe_values", safe_values)
+    keep_trying = checks.boolean("keep_trying", keep_trying)
     file = Table(Path(path), (), syntax.read_toml(Path(path)))
     _check_version(file)
     file.refuse_other_keys(schema.SECTIONS)

@@ -5,8 +5,8 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from xmodio import _text
 from xmodio.errors import FileFormatError
+from xmodio.support import user_text
 
 LARGEST_FILE = 1_000_000
 _CODE_PAGE = "cp1252"
@@ -34,9 +34,9 @@ _SLIPS = (
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    data = _text.read_bytes(path, LARGEST_FILE)
-    text = _text.decode(data, str(path), _CODE_PAGE)
-    encoding = _text.detect_encoding(data, _CODE_PAGE)
+    data = user_text.read_bytes(path, LARGEST_FILE)
+    text = user_text.decode(data, str(path), _CODE_PAGE)
+    encoding = user_text.detect_encoding(data, _CODE_PAGE)
     # No plant file comes from DOS, so what follows is no left-over, and may hold safe values.
     if data.decode(encoding, "replace").partition("\x1a")[2].strip("\x1a\0\r\n "):
         line = text.count("\n") + 1

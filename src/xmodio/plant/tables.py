@@ -10,10 +10,10 @@ from typing import Any, NewType, TypeVar, cast
 import attrs
 import cattrs
 
-from xmodio import _checks
 from xmodio.errors import FileFormatError
 from xmodio.plant import spelling
 from xmodio.plant.values import parse_duration
+from xmodio.support import checks
 
 T = TypeVar("T")
 
@@ -146,7 +146,7 @@ def _integer(value: Any) -> int:
 def _number(value: Any) -> float:
     if type(value) not in (int, float):
         raise _wrong_type("a number", value)
-    return _checks.number("it", _integer(value) if type(value) is int else value)
+    return checks.number("it", _integer(value) if type(value) is int else value)
 
 
 def _output_value(value: Any) -> bool | int | float:
@@ -161,19 +161,19 @@ def _duration(value: Any) -> float:
     if type(value) not in (str, int, float):
         raise _wrong_type('seconds, or a duration such as "20ms"', value)
     seconds = parse_duration(value) if isinstance(value, str) else _number(value)
-    return _checks.number("a duration", seconds, 0)
+    return checks.number("a duration", seconds, 0)
 
 
 def _pins(value: Any) -> int:
     if isinstance(value, bool):
         return 0xFF * value
     if isinstance(value, list):
-        return sum({1 << _checks.integer("a pin", pin, 0, 7) for pin in value})
+        return sum({1 << checks.integer("a pin", pin, 0, 7) for pin in value})
     if not isinstance(value, int):
         raise _wrong_type("true, false, a list of pins such as [0, 1], or a mask", value)
     if value == 1:
         raise ValueError("1 can be read in two ways; write true for all pins, or [0] for pin 0")
-    return _checks.integer("a mask", _integer(value), 0, 0xFF)
+    return checks.integer("a mask", _integer(value), 0, 0xFF)
 
 
 def _texts(value: Any) -> tuple[str, ...]:

@@ -2,16 +2,16 @@
 
 from typing import Any
 
-from xmodio import _checks
 from xmodio.channels import Channel
+from xmodio.support import checks
 
 
 class Scaling:
     """point = channel x scale + offset"""
 
     def __init__(self, channel: Channel[Any], scale: float, offset: float) -> None:
-        self._scale = _checks.number("scale", scale)
-        self._offset = _checks.number("offset", offset)
+        self._scale = checks.number("scale", scale)
+        self._offset = checks.number("offset", offset)
         self._channel = channel
         if self._scale == 0:
             raise ValueError("scale must not be 0")
@@ -23,7 +23,7 @@ class Scaling:
 
     def undo(self, name: str, value: Any) -> float:
         # Rounded, so that the very end of a range is not refused for a float's last bit.
-        raw = round((_checks.number(name, value) - self._offset) / self._scale, 9)
+        raw = round((checks.number(name, value) - self._offset) / self._scale, 9)
         return round(raw) if self._channel.kind is int else raw
 
 

@@ -5,11 +5,11 @@ import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
-from xmodio import _checks
 from xmodio.channels import Channel
 from xmodio.errors import NotRunningError, WaitTimeoutError
 from xmodio.polling.conditioning import Debounce, Scaling
 from xmodio.polling.subscription import Subscribers, Subscription
+from xmodio.support import checks
 from xmodio.values import Quality, Reading
 
 if TYPE_CHECKING:
@@ -100,7 +100,7 @@ class Point(Generic[T]):
     ) -> Reading[T]:
         """Wait for a good reading that equals `wanted`, or for which that function is true."""
         if timeout is not None:
-            timeout = _checks.number("timeout", timeout, 0)
+            timeout = checks.number("timeout", timeout, 0)
         matches = wanted if callable(wanted) else lambda value: value == wanted
         if self._ended:
             raise self._not_running()

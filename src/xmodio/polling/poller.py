@@ -8,8 +8,6 @@ import types
 from collections.abc import Mapping
 from typing import Any, Self, TypeVar
 
-from xmodio import _checks
-from xmodio._tasks import uninterrupted
 from xmodio.channels import Channel, Line
 from xmodio.errors import NotRunningError, SafeValueError, WaitTimeoutError, XmodioError
 from xmodio.polling.budget import LineBudget
@@ -18,6 +16,8 @@ from xmodio.polling.point import Point
 from xmodio.polling.scheduler import Scheduler
 from xmodio.polling.subscription import Subscribers, Subscription
 from xmodio.polling.writer import Writer
+from xmodio.support import checks
+from xmodio.support.tasks import uninterrupted
 from xmodio.values import Reading
 
 T = TypeVar("T")
@@ -33,8 +33,8 @@ class Poller:
     """
 
     def __init__(self, *, readback: float = 1.0, safe_timeout: float = 3.0) -> None:
-        self._readback = _checks.positive("readback", readback)
-        self._safe_timeout = _checks.positive("safe_timeout", safe_timeout)
+        self._readback = checks.positive("readback", readback)
+        self._safe_timeout = checks.positive("safe_timeout", safe_timeout)
         self._points: dict[str, Point[Any]] = {}
         self._schedulers: dict[Line, Scheduler] = {}
         self._subscribers: Subscribers[tuple[Point[Any], Reading[Any]]] = Subscribers()
@@ -75,7 +75,7 @@ class Poller:
         scaling = None if (scale, offset) == (1, 0) else Scaling(channel, scale, offset)
         if unit is None:
             unit = channel.unit if scaling is None else ""
-        period = _checks.number("period", period, 0)
+        period = checks.number("period", period, 0)
         point: Point[T] = Point(
             self, name, channel, period, unit, scaling, deadband, debounce, restore
         )
@@ -202,9 +202,9 @@ def _check_options(
         raise ValueError("a point's name must not be empty")
     if not isinstance(channel, Channel):
         raise TypeError(f"channel must come from a driver, as card.pin(0) does, not {channel!r}")
-    if (_checks.boolean("restore", restore) or safe is not None) and not channel.writable:
+    if (checks.boolean("restore", restore) or safe is not None) and not channel.writable:
         raise ValueError(f"{channel.name} is an input: `safe` and `restore` are for outputs")
-    if _checks.number("deadband", deadband, 0) and channel.kind not in (int, float):
+    if checks.number("deadband", deadband, 0) and channel.kind not in (int, float):
         raise ValueError(f"{channel.name} is not a number: it cannot have a deadband")
-    if _checks.number("debounce", debounce, 0) and channel.writable:
+    if checks.number("debounce", debounce, 0) and channel.writable:
         raise ValueError(f"{channel.name} is an output: `debounce` is for inputs")

@@ -5,7 +5,7 @@ import collections
 import weakref
 from typing import Generic, Self, TypeVar
 
-from xmodio import _checks
+from xmodio.support import checks
 
 T = TypeVar("T")
 
@@ -20,7 +20,7 @@ class Subscription(Generic[T]):
         self.missed = 0
         self._changes_only = changes_only
         self._items: collections.deque[T] = collections.deque(
-            maxlen=_checks.integer("buffer", buffer, 1, 10_000_000)
+            maxlen=checks.integer("buffer", buffer, 1, 10_000_000)
         )
         self._ready = asyncio.Event()
         self._ended = False

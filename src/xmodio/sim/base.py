@@ -9,10 +9,10 @@ from collections.abc import Callable
 from contextlib import AbstractAsyncContextManager
 from typing import TypeAlias, TypeVar
 
-from xmodio import _checks
 from xmodio.sim import serving
 from xmodio.sim.faults import PARITY_ERROR, Direction, Faults
 from xmodio.sim.line import SimulatedLine
+from xmodio.support import checks
 from xmodio.transport.base import LineSettings, Transport
 
 T = TypeVar("T")
@@ -36,7 +36,7 @@ class Simulator(abc.ABC):
     """
 
     def __init__(self, name: str, settings: LineSettings, *, timing: bool = False) -> None:
-        _checks.integer("baudrate", settings.baudrate, 50, 4_000_000)
+        checks.integer("baudrate", settings.baudrate, 50, 4_000_000)
         self.name = name
         self.faults = Faults()
         self.powered = True
@@ -44,7 +44,7 @@ class Simulator(abc.ABC):
             maxlen=1000
         )
         self._line = SimulatedLine(
-            settings, _checks.boolean("timing", timing), self.faults, self._take
+            settings, checks.boolean("timing", timing), self.faults, self._take
         )
         self._socket = serving.Socket(self._line)
         self._collected: bytearray | None = None

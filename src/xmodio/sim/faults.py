@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias, get_args
 
 import attrs
 
-from xmodio import _checks
+from xmodio.support import checks
 
 Direction: TypeAlias = Literal["request", "reply"]
 Kind: TypeAlias = Literal["drop", "insert", "corrupt", "delay"]
@@ -46,7 +46,7 @@ class Faults:
 
     def drop(self, direction: Direction, *, at: int = 0, count: int = 1) -> None:
         """Lose `count` bytes in a row."""
-        for offset in range(_checks.integer("count", count, 1, 1_000_000)):
+        for offset in range(checks.integer("count", count, 1, 1_000_000)):
             self._plan(Fault("drop", direction), at + offset)
 
     def insert(self, direction: Direction, data: bytes, *, at: int = 0) -> None:
@@ -56,11 +56,11 @@ class Faults:
 
     def corrupt(self, direction: Direction, *, at: int = 0, mask: int = 1) -> None:
         """Flip a byte's `mask` bits. On a line with parity, an odd number of them is noticed."""
-        self._plan(Fault("corrupt", direction, _checks.integer("mask", mask, 1, 0xFF)), at)
+        self._plan(Fault("corrupt", direction, checks.integer("mask", mask, 1, 0xFF)), at)
 
     def delay(self, direction: Direction, seconds: float, *, at: int = 0) -> None:
         """Hold up a byte, and all behind it."""
-        self._plan(Fault("delay", direction, _checks.number("seconds", seconds, 0)), at)
+        self._plan(Fault("delay", direction, checks.number("seconds", seconds, 0)), at)
 
     def at_random(
         self,
@@ -74,8 +74,8 @@ class Faults:
         """Give each exchange the chance `rate` of one fault, on any of its bytes."""
         self._kinds = _chosen("kinds", kinds, get_args(Kind))
         self._directions = _chosen("directions", directions, get_args(Direction))
-        self._longest_delay = _checks.number("longest_delay", longest_delay, 0)
-        self._rate = _checks.number("rate", rate, 0, 1)
+        self._longest_delay = checks.number("longest_delay", longest_delay, 0)
+        self._rate = checks.number("rate", rate, 0, 1)
         self._random = random.Random(seed)
 
     def clear(self) -> None:
@@ -85,7 +85,7 @@ class Faults:
 
     def _plan(self, fault: Fault, at: int) -> None:
         _chosen("direction", [fault.direction], get_args(Direction))
-        position = self._passed[fault.direction] + _checks.integer("at", at, 0, 2**62)
+        position = self._passed[fault.direction] + checks.integer("at", at, 0, 2**62)
         self._planned.setdefault((fault.direction, position), []).append(fault)
 
     def _spoil(self, direction: Direction, data: bytes, parity: bool) -> list[tuple[float, int]]:

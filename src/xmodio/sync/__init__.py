@@ -6,15 +6,15 @@ The classes here are made from the async ones on first use. `__init__.pyi`, whic
 
 from typing import Any
 
-from xmodio.sync import _exports
-from xmodio.sync._signals import run as run
+from xmodio.sync import exports
+from xmodio.sync.signals import run as run
 
 
 def __getattr__(name: str) -> Any:
     if name == "__all__":
         return __dir__()
-    return _exports.blocking(name)
+    return exports.blocking(name)
 
 
 def __dir__() -> list[str]:
-    return sorted([*_exports.originals(), "run"])
+    return sorted([*exports.originals(), "run"])

@@ -14,7 +14,7 @@ from typing import Self
 from typing import TypeVar
 from typing import Unpack
 from typing import overload
-from xmodio.ccbasic._program import Program
+from xmodio.ccbasic.program import Program
 from xmodio.devices.base import LinkOptions
 from xmodio.devices.c_control.status import StationStatus
 from xmodio.devices.chips.pcf8591 import PCF8591Mode
@@ -31,7 +31,7 @@ from xmodio.values import AnalogValue
 from xmodio.values import Reading
 import datetime
 import os
-from xmodio.sync._signals import run as run
+from xmodio.sync.signals import run as run
 
 __all__ = [
     "CControlStation",

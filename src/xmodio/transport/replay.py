@@ -3,8 +3,8 @@
 import asyncio
 import collections
 
-from xmodio._tasks import in_thread
 from xmodio.errors import PortError
+from xmodio.support.tasks import in_thread
 from xmodio.transport import trace_file
 from xmodio.transport.base import LineSettings, Receiver, Transport
 

@@ -9,8 +9,8 @@ from typing import Any
 import serial
 import serial_asyncio
 
-from xmodio._tasks import in_thread
 from xmodio.errors import PortError
+from xmodio.support.tasks import in_thread
 from xmodio.transport import local_port
 from xmodio.transport.base import (
     CLOSE_TIMEOUT,

@@ -6,9 +6,9 @@ import functools
 import sys
 from typing import Any
 
-from xmodio import _extras
-from xmodio._tasks import in_thread
 from xmodio.errors import PortError
+from xmodio.support import extras
+from xmodio.support.tasks import in_thread
 from xmodio.transport import local_port, tcp
 from xmodio.transport.base import OPEN_TIMEOUT, AsyncioTransport, Forwarder, LineSettings, Receiver
 
@@ -56,7 +56,7 @@ class SerialxTransport(AsyncioTransport):
         try:
             serialx, rfc2217 = await in_thread(_load)
         except ImportError as error:
-            raise PortError(f"{self.name}: {_extras.advice('serialx')}") from error
+            raise PortError(f"{self.name}: {extras.advice('serialx')}") from error
         actual = settings if self.remote else local_port.settings_for(self._target, settings)
         forwarder = self._forwarder = Forwarder(receiver)
         try:

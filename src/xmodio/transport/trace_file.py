@@ -6,8 +6,8 @@ from typing import Any
 
 import attrs
 
-from xmodio import _text
 from xmodio.errors import FileFormatError
+from xmodio.support import user_text
 
 FORMAT = "xmodio-trace"
 VERSION = 1
@@ -36,7 +36,7 @@ def header(port: str, started: str) -> str:
 
 def read(path: str) -> list[Event]:
     """Read a trace. A last line that a crash has cut short is left out."""
-    text = _text.read_text(path, 3 * SIZE_LIMIT, "cp1252")
+    text = user_text.read_text(path, 3 * SIZE_LIMIT, "cp1252")
     lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip()]
     first = _object(lines[0][1]) if lines else None
     if first is None or first.get("format") != FORMAT:

@@ -7,8 +7,8 @@ import os
 import queue
 import threading
 
-from xmodio._tasks import in_thread
 from xmodio.errors import FileFormatError
+from xmodio.support.tasks import in_thread
 from xmodio.transport import trace_file
 from xmodio.transport.base import CLOSE_TIMEOUT, LineSettings, Receiver, Transport
 from xmodio.transport.trace_file import Event

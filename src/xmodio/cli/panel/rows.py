@@ -8,11 +8,11 @@ from typing import Any
 from rich.cells import cell_len
 from rich.text import Text
 
-from xmodio._text import printable
 from xmodio.link.statistics import LinkStatistics
 from xmodio.plant import Plant
 from xmodio.plant.values import format_value
 from xmodio.polling import Point
+from xmodio.support.user_text import printable
 from xmodio.values import Quality
 
 _BARS = "▁▂▃▄▅▆▇█"

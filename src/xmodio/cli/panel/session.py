@@ -5,9 +5,9 @@ import select
 import sys
 from typing import Any
 
-from xmodio._tasks import uninterrupted
 from xmodio.cli.panel.app import Panel
 from xmodio.plant import Plant
+from xmodio.support.tasks import uninterrupted
 
 _CLOSE_TIMEOUT = 5.0
 _STANDARD_ERROR = 2

@@ -4,7 +4,6 @@ import itertools
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
-from xmodio import _checks
 from xmodio.channels import Changes, Channel, Fetch, Script, Source
 from xmodio.devices.c_control.agent import TONE_MASK, Agent, latch_bits, tone_bits
 from xmodio.devices.c_control.status import StationStatus
@@ -12,6 +11,7 @@ from xmodio.errors import OutputLostError
 from xmodio.link.link import Link
 from xmodio.protocol.c_control import terminals
 from xmodio.protocol.c_control.terminals import look_up, port_bit, tone_hertz, tone_ticks
+from xmodio.support import checks
 
 T = TypeVar("T")
 
@@ -34,9 +34,9 @@ class Channels:
         name = name.upper()
         if name in terminals.PORTS:
             return self.pin(name, output, active_low)
-        if _checks.boolean("active_low", active_low):
+        if checks.boolean("active_low", active_low):
             raise ValueError(f"{name} is no pin, and cannot be active low")
-        if output is not None and _checks.boolean("output", output) != (name == "TONE"):
+        if output is not None and checks.boolean("output", output) != (name == "TONE"):
             raise ValueError(f"{name} cannot be an {'output' if output else 'input'}")
         if name == "TONE":
             return self.tone()
@@ -52,8 +52,8 @@ class Channels:
         return Channel(self._source, key, key, lambda now: now.temperatures[key], float, "°C")
 
     def pin(self, name: str, output: bool | None, active_low: bool) -> Channel[bool]:
-        wanted = output is not None and _checks.boolean("output", output)
-        inverted = _checks.boolean("active_low", active_low)
+        wanted = output is not None and checks.boolean("output", output)
+        inverted = checks.boolean("active_low", active_low)
         port = look_up(
             "output" if wanted else "pin", name, terminals.OUTPUTS if wanted else terminals.PORTS
         )
@@ -69,7 +69,7 @@ class Channels:
             self._unless_lost(key, latch_bits(bit, True)[0], lambda now: now.pins[key] != inverted),
             bool,
             mask=bit,
-            check=lambda value: _checks.boolean(key, value),
+            check=lambda value: checks.boolean(key, value),
             holds=lambda value: self._agent.latch.holds(*latch_bits(bit, value != inverted)),
             encode=lambda value: value != inverted,
         )

@@ -4,9 +4,8 @@ import datetime
 import math
 from typing import Any, Self, TypeVar, Unpack
 
-from xmodio import _checks
 from xmodio.ccbasic import Program
-from xmodio.ccbasic._tokens import MAX_SYSCODE
+from xmodio.ccbasic.tokens import MAX_SYSCODE
 from xmodio.channels import Channel, Script
 from xmodio.devices.base import Device, LinkOptions, PortLike, Progress, guarded
 from xmodio.devices.c_control.agent import Agent, agent_program
@@ -19,6 +18,7 @@ from xmodio.protocol.c_control import agent as agent_requests
 from xmodio.protocol.c_control import terminals
 from xmodio.protocol.c_control.standby import COMMAND_BYTES, RECEIVE_BUFFER
 from xmodio.protocol.c_control.terminals import look_up, port_bit
+from xmodio.support import checks
 from xmodio.transport.base import LineSettings
 from xmodio.values import AnalogValue
 
@@ -107,7 +107,7 @@ class CControlStation(Device):
         """
         data = _bytes("data", data, RECEIVE_BUFFER)
         commands = COMMAND_BYTES.intersection(data)
-        if not _checks.boolean("allow_commands", allow_commands) and commands:
+        if not checks.boolean("allow_commands", allow_commands) and commands:
             raise ValueError(
                 f"byte {min(commands)} is a command to a Station in stand-by, as after a power "
                 "cut, and some commands erase its program; pass allow_commands=True to risk that"
@@ -128,12 +128,12 @@ class CControlStation(Device):
             raise TypeError(f"text must be a str, not {text!r}")
         if not (text.isascii() and text.isprintable() and len(text) < RECEIVE_BUFFER):
             raise ValueError(f"text must be at most 7 printable ASCII characters, not {text!r}")
-        cr = _checks.boolean("cr", cr)
+        cr = checks.boolean("cr", cr)
         await self.send(text.encode() + (b"\r" if cr else b"\n"), allow_commands=cr)
 
     async def receive(self, count: int = 1, *, timeout: float | None = 5.0) -> bytes:
         """The next `count` bytes that the program has sent."""
-        count = _checks.integer("count", count, 1, CAPACITY)
+        count = checks.integer("count", count, 1, CAPACITY)
         return await self._inbox.take(lambda data: count * (len(data) >= count), _wait(timeout))
 
     async def receive_line(self, *, timeout: float | None = 5.0, encoding: str = "utf-8") -> str:
@@ -219,11 +219,11 @@ class CControlStation(Device):
 
 
 def _bytes(name: str, value: Any, longest: int) -> bytes:
-    data = _checks.octets(name, value)
+    data = checks.octets(name, value)
     if not 1 <= len(data) <= longest:
         raise ValueError(f"{name} must have 1 to {longest} bytes, not {len(data)}")
     return data
 
 
 def _wait(timeout: float | None) -> float:
-    return math.inf if timeout is None else _checks.number("timeout", timeout, 0)
+    return math.inf if timeout is None else checks.number("timeout", timeout, 0)

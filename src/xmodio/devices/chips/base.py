@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any, ClassVar, TypeVar
 
-from xmodio import _checks
 from xmodio.channels import Changes, Channel, Fetch, Script, Source
 from xmodio.devices.i2c_modem.driver import I2CModem
+from xmodio.support import checks
 
 T = TypeVar("T")
 
@@ -38,7 +38,7 @@ class Chip:
     @classmethod
     def _seven_bits(cls, address: int) -> int:
         """Take either form of the address: for one kind of chip their ranges do not overlap."""
-        address = _checks.integer("address", address, -(2**31), 2**31)
+        address = checks.integer("address", address, -(2**31), 2**31)
         for candidate in (address, address >> 1):
             if any(candidate in addresses for addresses in cls._ADDRESSES):
                 return candidate

@@ -4,12 +4,12 @@ import struct
 from collections.abc import Sequence
 from typing import Any
 
-from xmodio import _checks
 from xmodio.channels import Changes, Channel, Fetch, Script
 from xmodio.devices.chips.base import Chip
 from xmodio.devices.i2c_modem.bus import Bus, ChipState
 from xmodio.devices.i2c_modem.driver import I2CModem
 from xmodio.errors import NoAcknowledgeError, OutputLostError, XmodioError
+from xmodio.support import checks
 
 _CHANNELS = 4
 _HIGHEST_CODE = 1023
@@ -80,7 +80,7 @@ class I2HAA(Chip):
 
     def __init__(self, modem: I2CModem, address: int, *, full_scale: float = 10.23) -> None:
         super().__init__(modem, address)
-        self._full_scale = _checks.positive("full_scale", full_scale)
+        self._full_scale = checks.positive("full_scale", full_scale)
         self._outputs = self._bus.state(self.address, _Outputs)
 
     async def write(self, channel: int, volts: float) -> None:
@@ -89,7 +89,7 @@ class I2HAA(Chip):
 
     def output(self, channel: int) -> Channel[float]:
         """An output as a channel, in volts. Its value is unknown until it has been written."""
-        channel = _checks.integer("channel", channel, 0, _CHANNELS - 1)
+        channel = checks.integer("channel", channel, 0, _CHANNELS - 1)
         outputs, name = self._outputs, f"output {channel} of {self._name}"
 
         def decode(snapshot: object) -> float | None:
@@ -101,7 +101,7 @@ class I2HAA(Chip):
             return self._volts(outputs.codes[channel]) if channel in outputs.codes else None
 
         def check(volts: Any) -> float:
-            return self._volts(self._code(_checks.number(name, volts, 0, self._full_scale)))
+            return self._volts(self._code(checks.number(name, volts, 0, self._full_scale)))
 
         return Channel(
             self._source, name, channel, decode, float, "V", check=check, encode=self._code

@@ -4,11 +4,11 @@ import struct
 from collections.abc import Sequence
 from typing import Any
 
-from xmodio import _checks
 from xmodio.channels import Channel, Fetch, Script
 from xmodio.devices.chips.base import Chip
 from xmodio.devices.i2c_modem.driver import I2CModem
 from xmodio.errors import DeviceError
+from xmodio.support import checks
 from xmodio.values import AnalogValue
 
 _CHANNELS = 5
@@ -23,11 +23,11 @@ class I2HAE(Chip):
 
     def __init__(self, modem: I2CModem, address: int, *, full_scale: float = 10.0) -> None:
         super().__init__(modem, address)
-        self._full_scale = _checks.positive("full_scale", full_scale)
+        self._full_scale = checks.positive("full_scale", full_scale)
 
     async def read(self, channel: int) -> AnalogValue:
         """One of the inputs 0 to 4."""
-        channel = _checks.integer("channel", channel, 0, _CHANNELS - 1)
+        channel = checks.integer("channel", channel, 0, _CHANNELS - 1)
         return (await self.read_all())[channel]
 
     async def read_all(self) -> list[AnalogValue]:
@@ -36,7 +36,7 @@ class I2HAE(Chip):
 
     def input(self, channel: int) -> Channel[float]:
         """An input as a channel, in volts."""
-        channel = _checks.integer("channel", channel, 0, _CHANNELS - 1)
+        channel = checks.integer("channel", channel, 0, _CHANNELS - 1)
         name = f"input {channel} of {self._name}"
         return Channel(
             self._source, name, channel, lambda codes: self._volts(codes[channel]), float, "V"

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import Any, ClassVar, TypeVar
 
-from xmodio import _checks
 from xmodio.channels import Changes, Channel, Fetch, Script
 from xmodio.devices.chips.base import Chip
 from xmodio.devices.i2c_modem.driver import I2CModem
 from xmodio.devices.i2c_modem.expander import EXPANDER_ADDRESSES, Expander
 from xmodio.devices.latch import bit_channel, merge
+from xmodio.support import checks
 
 T = TypeVar("T")
 
@@ -33,12 +33,12 @@ class PCF8574(Chip):
         initial: int | None = None,
     ) -> None:
         super().__init__(modem, address)
-        self._inputs = _checks.integer("inputs", inputs, 0, 0xFF)
+        self._inputs = checks.integer("inputs", inputs, 0, 0xFF)
         if isinstance(active_low, bool):
             active_low = 0xFF * active_low
-        self._inverted = _checks.integer("active_low", active_low, 0, 0xFF)
+        self._inverted = checks.integer("active_low", active_low, 0, 0xFF)
         if initial is not None:
-            initial = _checks.integer("initial", initial, 0, 0xFF) ^ self._inverted
+            initial = checks.integer("initial", initial, 0, 0xFF) ^ self._inverted
         self._initial = initial
         self._card = self._bus.state(self.address, Expander)
         self._card.add_driver(self._inputs)
@@ -51,10 +51,10 @@ class PCF8574(Chip):
     async def write(self, value: int) -> None:
         """Set all outputs. The bits of input pins are ignored."""
         outputs = 0xFF & ~self._inputs
-        await self.port(output=True).write(_checks.integer("value", value, 0, 0xFF) & outputs)
+        await self.port(output=True).write(checks.integer("value", value, 0, 0xFF) & outputs)
 
     async def read_pin(self, pin: int) -> bool:
-        mask = 1 << _checks.integer("pin", pin, 0, 7)
+        mask = 1 << checks.integer("pin", pin, 0, 7)
         return bool(await self.read() & mask)
 
     async def write_pin(self, pin: int, value: bool) -> None:
@@ -66,7 +66,7 @@ class PCF8574(Chip):
 
     def pin(self, pin: int) -> Channel[bool]:
         """One pin as a channel."""
-        mask = 1 << _checks.integer("pin", pin, 0, 7)
+        mask = 1 << checks.integer("pin", pin, 0, 7)
         return self._channel(f"pin {pin} of {self._name}", bool, mask, not mask & self._inputs)
 
     def port(self, *, output: bool | None = None) -> Channel[int]:

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
-from xmodio import _checks
-from xmodio._checks import Spelled
 from xmodio.channels import Changes, Channel, Fetch, Script
 from xmodio.devices.chips.base import Chip
 from xmodio.devices.chips.pcf8591_state import AUTO_INCREMENT, OUTPUT_ON, Converter
 from xmodio.devices.i2c_modem.driver import I2CModem
 from xmodio.errors import OutputLostError
+from xmodio.support import checks
+from xmodio.support.checks import Spelled
 from xmodio.values import AnalogValue
 
 
@@ -45,11 +45,11 @@ class PCF8591(Chip):
         output: bool = True,
     ) -> None:
         super().__init__(modem, address)
-        self._full_scale = _checks.positive("full_scale", full_scale)
+        self._full_scale = checks.positive("full_scale", full_scale)
         if isinstance(mode, str):
             mode = list(PCF8591Mode).index(PCF8591Mode(mode))
-        self._signed = _SIGNED[_checks.integer("mode", mode, 0, 3)]
-        self._output = _checks.boolean("output", output)
+        self._signed = _SIGNED[checks.integer("mode", mode, 0, 3)]
+        self._output = checks.boolean("output", output)
         self._control = mode << 4 | OUTPUT_ON * self._output
         self._chip = self._bus.state(self.address, Converter)
         self._chip.expect(self._control | AUTO_INCREMENT)
@@ -103,7 +103,7 @@ class PCF8591(Chip):
             decode,
             float,
             "V",
-            check=lambda v: self._volts(encode(_checks.number(name, v, 0, self._full_scale))),
+            check=lambda v: self._volts(encode(checks.number(name, v, 0, self._full_scale))),
             encode=encode,
             holds=lambda volts: not chip.lost and chip.code == encode(volts),
         )
@@ -133,7 +133,7 @@ class PCF8591(Chip):
         return self._chip.set_output(changes[-1][1])
 
     def _checked(self, channel: int) -> int:
-        return _checks.integer("channel", channel, 0, len(self._signed) - 1)
+        return checks.integer("channel", channel, 0, len(self._signed) - 1)
 
     def _value(self, channel: int, code: int) -> AnalogValue:
         raw = self._raw(channel, code)

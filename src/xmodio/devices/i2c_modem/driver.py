@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Self, Unpack
 
-from xmodio import _checks
 from xmodio.channels import Script
 from xmodio.devices.base import Device, LinkOptions, PortLike
 from xmodio.devices.i2c_modem.bus import Bus
@@ -14,6 +13,7 @@ from xmodio.errors import NoAcknowledgeError
 from xmodio.link.steps import Upset
 from xmodio.protocol import i2c_modem as protocol
 from xmodio.protocol.i2c_modem import LONGEST_TRANSFER, BusStatus
+from xmodio.support import checks
 from xmodio.transport.base import LineSettings
 
 
@@ -44,8 +44,8 @@ class I2CModem(Device):
         self = cls(port, LineSettings(baudrate), timeout, options)
         bus = self._bus = Bus(self._link, _speed(speed))
         self._synchroniser = Synchroniser(bus)
-        watch = InterruptWatch(bus, _checks.positive("sweep", sweep))
-        self._interrupts = watch if _checks.boolean("interrupt", interrupt) else None
+        watch = InterruptWatch(bus, checks.positive("sweep", sweep))
+        self._interrupts = watch if checks.boolean("interrupt", interrupt) else None
         return self
 
     async def ident(self) -> None:
@@ -73,7 +73,7 @@ class I2CModem(Device):
     async def read(self, address: int, count: int, *, repeatable: bool = False) -> bytes:
         """Read 1 to 16 bytes. Only a `repeatable` transfer is sent again after a line fault."""
         address = _address(address)
-        count = _checks.integer("count", count, 1, LONGEST_TRANSFER)
+        count = checks.integer("count", count, 1, LONGEST_TRANSFER)
         return await self._link.run(self._read(address, count, repeatable), "READ")
 
     async def write(
@@ -88,7 +88,7 @@ class I2CModem(Device):
     ) -> bytes:
         """Write and then read, with no other transfer between. There is no repeated start."""
         address, payload = _address(address), _payload(data)
-        count = _checks.integer("count", count, 1, LONGEST_TRANSFER)
+        count = checks.integer("count", count, 1, LONGEST_TRANSFER)
 
         def group() -> Script[bytes]:
             yield from self._write(address, payload, False)
@@ -133,13 +133,13 @@ def _address(address: int) -> int:
             f"address must be from 0 to 127, not {address}. "
             f"If that is the 8-bit form, use {address >> 1:#04x}"
         )
-    return _checks.integer("address", address, 0, 0x7F)
+    return checks.integer("address", address, 0, 0x7F)
 
 
 def _payload(data: bytes | Sequence[int]) -> bytes:
     if isinstance(data, int | str):  # bytes(3) would be three zeros
         raise TypeError(f"data must be bytes or a list of integers, not {data!r}")
-    payload = bytes(_checks.integer("a data byte", byte, 0, 0xFF) for byte in data)
+    payload = bytes(checks.integer("a data byte", byte, 0, 0xFF) for byte in data)
     if not 1 <= len(payload) <= LONGEST_TRANSFER:
         raise ValueError(f"data must have 1 to {LONGEST_TRANSFER} bytes, not {len(payload)}")
     return payload

@@ -4,7 +4,6 @@ import functools
 from collections.abc import Iterable, Mapping
 from typing import Literal, Self, TypeVar, Unpack
 
-from xmodio import _checks
 from xmodio.channels import Changes, Channel, Script, Source
 from xmodio.devices.base import Device, LinkOptions, PortLike, Progress, guarded
 from xmodio.devices.latch import bit_channel, merge
@@ -17,6 +16,7 @@ from xmodio.protocol.mcb537 import ports as letters
 from xmodio.protocol.mcb537 import requests
 from xmodio.protocol.mcb537.ports import MCB537Module
 from xmodio.protocol.request import Request
+from xmodio.support import checks
 from xmodio.transport.base import LineSettings
 from xmodio.values import AnalogValue
 
@@ -55,15 +55,15 @@ class MCB537(Device):
 
     async def write_port(self, port: str, value: int) -> None:
         """Set all eight outputs of any port but D."""
-        await self._write("P", port, _checks.integer("value", value, 0, 0xFF))
+        await self._write("P", port, checks.integer("value", value, 0, 0xFF))
 
     async def set_bits(self, port: str, mask: int) -> None:
         """Drive the outputs in `mask` high, and leave the rest alone."""
-        await self._write("B", port, _checks.integer("mask", mask, 0, 0xFF))
+        await self._write("B", port, checks.integer("mask", mask, 0, 0xFF))
 
     async def clear_bits(self, port: str, mask: int) -> None:
         """Drive the outputs in `mask` low, and leave the rest alone."""
-        await self._write("C", port, _checks.integer("mask", mask, 0, 0xFF))
+        await self._write("C", port, checks.integer("mask", mask, 0, 0xFF))
 
     async def set_ports(self, ports: Iterable[str]) -> None:
         """Drive whole ports high, such as "EF". This also makes A, B or C an input again."""
@@ -118,8 +118,8 @@ class MCB537(Device):
         progress: Progress | None = None,
     ) -> Burst:
         """Take 2 to 32,768 8-bit samples. The board cannot abort this, so other calls wait."""
-        channel = _checks.integer("channel", channel, 0, 7)
-        count = _checks.integer("count", count, 2, 32_768)
+        channel = checks.integer("channel", channel, 0, 7)
+        count = checks.integer("count", count, 2, 32_768)
         chosen = None if interval is None else _microseconds(interval)
         report = guarded(progress)
 
@@ -154,7 +154,7 @@ class MCB537(Device):
         self, port: str, bit: int, *, output: bool | None = None, active_low: bool = False
     ) -> Channel[bool]:
         """One pin as a channel. Pins of A-C are inputs unless `output` is set."""
-        mask = 1 << _checks.integer("bit", bit, 0, 7)
+        mask = 1 << checks.integer("bit", bit, 0, 7)
         return self._bit_channel(port, str(bit), bool, mask, output, active_low)
 
     def port(
@@ -190,7 +190,7 @@ class MCB537(Device):
             kind,
             mask,
             lambda snapshot: snapshot[port],
-            inverted=0xFF * _checks.boolean("active_low", active_low),
+            inverted=0xFF * checks.boolean("active_low", active_low),
             latch=self._board.latches[port] if output else None,
         )
 
@@ -215,11 +215,11 @@ class MCB537(Device):
 def _analog_key(channel: int, bits: int) -> tuple[int, int]:
     if bits not in (8, 10):
         raise ValueError(f"bits must be 8 or 10, not {bits!r}")
-    return _checks.integer("channel", channel, 0, 7), int(bits)
+    return checks.integer("channel", channel, 0, 7), int(bits)
 
 
 def _microseconds(interval: float) -> int:
-    exact = _checks.number("interval", interval) * 1e6
+    exact = checks.number("interval", interval) * 1e6
     if not 19.99 < exact < 65_534.01 or abs(exact - 2 * round(exact / 2)) > 1e-3:
         raise ValueError(
             f"interval must be from 20e-6 to 0.065534 seconds, in steps of 2e-6, not {interval!r}"

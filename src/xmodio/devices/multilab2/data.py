@@ -5,7 +5,6 @@ import sys
 from collections.abc import Callable
 from typing import Any, TypeVar, overload
 
-from xmodio import _checks
 from xmodio.channels import Script
 from xmodio.devices.multilab2.reader import Reader
 from xmodio.devices.multilab2.session import Session
@@ -15,6 +14,7 @@ from xmodio.protocol.multilab2 import calls, layouts
 from xmodio.protocol.multilab2.codes import Pointer, Status
 from xmodio.protocol.multilab2.exchange import Call
 from xmodio.protocol.multilab2.layouts import IntegerType
+from xmodio.support import checks
 
 T = TypeVar("T")
 
@@ -39,8 +39,8 @@ class DataArea:
         `unwritten` ignores the write pointer, for programs that fill their area without it.
         """
         if size is not None:
-            size = _checks.integer("size", size, 0, _LARGEST_AREA)
-        unwritten = _checks.boolean("unwritten", unwritten)
+            size = checks.integer("size", size, 0, _LARGEST_AREA)
+        unwritten = checks.boolean("unwritten", unwritten)
         what, reader = f"read of task {self._task}'s data", self._reader
         async with self._reading:
             waiting, to_the_end, area_size = await self._available()
@@ -145,9 +145,9 @@ class DataArea:
             f"the stream from task {self._task}",
             size,
             unpack,
-            None if count is None else _checks.integer("count", count, 0, sys.maxsize),
-            _checks.number("period", period, 0),
-            _checks.number("patience", patience, 0),
+            None if count is None else checks.integer("count", count, 0, sys.maxsize),
+            checks.number("period", period, 0),
+            checks.number("patience", patience, 0),
         )
 
     async def _available(self) -> tuple[int, int, int]:

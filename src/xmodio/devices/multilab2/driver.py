@@ -6,8 +6,6 @@ import os
 from collections.abc import Iterable, Mapping
 from typing import Self, Unpack
 
-from xmodio import _checks
-from xmodio._tasks import in_thread, uninterrupted
 from xmodio.channels import Script
 from xmodio.devices.base import Device, LinkOptions, PortLike, Progress, guarded
 from xmodio.devices.multilab2 import files, preflight
@@ -18,6 +16,8 @@ from xmodio.errors import XmodioError
 from xmodio.link.steps import Upset
 from xmodio.protocol.multilab2 import calls, codes, framing, ins
 from xmodio.protocol.multilab2.exchange import Call
+from xmodio.support import checks
+from xmodio.support.tasks import in_thread, uninterrupted
 from xmodio.transport.base import LineSettings
 
 log = logging.getLogger("xmodio.devices")
@@ -86,7 +86,7 @@ class MultiLab2(Device):
             code = await in_thread(lambda: files.read_program(file))
         else:
             code = calls.octets("file", file, files.LARGEST_PROGRAM)
-            _checks.integer("the size of file", len(code), 1, files.LARGEST_PROGRAM)
+            checks.integer("the size of file", len(code), 1, files.LARGEST_PROGRAM)
         call = calls.install(task, program, interrupt, data_size, flags, code)
         async with self._installing:
             await preflight.check_free(self._session, target.number)  # spares a wasted upload

@@ -4,10 +4,10 @@ import os
 from pathlib import Path
 from typing import TypeAlias
 
-from xmodio import _dos_paths, _text
 from xmodio.errors import FileFormatError
 from xmodio.protocol.multilab2 import ins
 from xmodio.protocol.multilab2.addresses import FIRST_MEBIBYTE
+from xmodio.support import dos_paths, user_text
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -18,11 +18,11 @@ _CODE_PAGE = "cp437"
 
 
 def read_commands(path: PathLike) -> list[ins.Command]:
-    return ins.parse(_text.read_text(path, _LARGEST_INS_FILE, _CODE_PAGE), os.fspath(path))
+    return ins.parse(user_text.read_text(path, _LARGEST_INS_FILE, _CODE_PAGE), os.fspath(path))
 
 
 def read_program(path: PathLike) -> bytes:
-    program = _text.read_bytes(path, LARGEST_PROGRAM)
+    program = user_text.read_bytes(path, LARGEST_PROGRAM)
     if not program:
         raise FileFormatError(f"{path}: is empty")
     return program
@@ -38,7 +38,7 @@ def read_programs(
     for command in commands:
         if isinstance(command, ins.Install) and command.file not in programs:
             try:
-                if (found := _dos_paths.find(command.file, start)) is None:
+                if (found := dos_paths.find(command.file, start)) is None:
                     raise FileFormatError(f"the program {command.file} was not found in {start}")
                 programs[command.file] = read_program(found)
             except FileFormatError as error:

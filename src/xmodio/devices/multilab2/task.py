@@ -2,7 +2,6 @@
 
 from typing import Any, TypeVar
 
-from xmodio import _checks
 from xmodio.channels import Channel, Script
 from xmodio.devices.multilab2.data import DataArea
 from xmodio.devices.multilab2.parameters import Parameters, Runs
@@ -13,6 +12,7 @@ from xmodio.protocol.multilab2.codes import MAX_DATA
 from xmodio.protocol.multilab2.exchange import Call
 from xmodio.protocol.multilab2.layouts import IntegerType
 from xmodio.protocol.multilab2.tables import ProgramDescriptor, TaskDescriptor, pdt_size
+from xmodio.support import checks
 
 T = TypeVar("T")
 
@@ -62,7 +62,7 @@ class Task:
 
     async def read_block(self, offset: int, size: int) -> bytes:
         """Up to 1,024 bytes are read in one exchange."""
-        size = _checks.integer("size", size, 1, _LARGEST_AREA)
+        size = checks.integer("size", size, 1, _LARGEST_AREA)
         offset = _offset(offset, size)
         what = f"read of {calls.parameter_name(self._number, offset, size)}"
         return await self._session.link.run(self._parameters.read(offset, size), what)
@@ -126,7 +126,7 @@ class Task:
         """A parameter as a channel. It is an input unless `output` is set."""
         kind = IntegerType(kind)
         offset = _offset(offset, layouts.FORMATS[kind].size)
-        return self._parameters.channel(offset, kind, _checks.boolean("output", output))
+        return self._parameters.channel(offset, kind, checks.boolean("output", output))
 
     def __repr__(self) -> str:
         return f"<Task {self._number} on {self._session.link.name}>"
@@ -149,8 +149,8 @@ class Task:
 
 
 def _kind(size: str, signed: bool) -> IntegerType:
-    return IntegerType(f"signed-{size}" if _checks.boolean("signed", signed) else size)
+    return IntegerType(f"signed-{size}" if checks.boolean("signed", signed) else size)
 
 
 def _offset(offset: int, size: int) -> int:
-    return _checks.integer("offset", offset, 0, _LARGEST_AREA - size)
+    return checks.integer("offset", offset, 0, _LARGEST_AREA - size)

@@ -9,7 +9,6 @@ from typing import Any
 
 import aiomqtt
 
-from xmodio._tasks import uninterrupted, until_one_ends
 from xmodio.plant import Plant
 from xmodio.plant.mqtt.broker import broker_for
 from xmodio.plant.mqtt.commands import Commands
@@ -18,6 +17,7 @@ from xmodio.plant.mqtt.discovery import describe
 from xmodio.plant.mqtt.topics import Topics
 from xmodio.plant.record_fields import fields
 from xmodio.polling import Point
+from xmodio.support.tasks import uninterrupted, until_one_ends
 from xmodio.values import Reading
 
 log = logging.getLogger("xmodio.mqtt")

@@ -19,9 +19,9 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
-from xmodio._tasks import uninterrupted
 from xmodio.errors import XmodioError
 from xmodio.plant.mqtt.broker import PASSWORD_VARIABLE, Broker
+from xmodio.support.tasks import uninterrupted
 
 _ANSWER_TIMEOUT = 10.0
 _LARGEST_PACKET = 16 * 1024

@@ -5,7 +5,7 @@ from typing import Any
 
 import attrs
 
-from xmodio import _checks
+from xmodio.support import checks
 
 _LEVEL = r"[A-Za-z0-9_-]{1,64}"
 
@@ -33,7 +33,7 @@ def _prefix(settings: object, field: "attrs.Attribute[str]", value: str) -> None
 
 
 def _within(low: int, high: int) -> Any:
-    return lambda settings, field, value: _checks.integer(field.name, value, low, high)
+    return lambda settings, field, value: checks.integer(field.name, value, low, high)
 
 
 @attrs.frozen(kw_only=True)

@@ -6,8 +6,8 @@ from typing import BinaryIO
 
 import attrs
 
-from xmodio import _text
 from xmodio.plant.recording.formats import VERSION, Format, csv_cells
+from xmodio.support import user_text
 
 _WINDOW = 256 * 1024
 
@@ -27,7 +27,7 @@ class Ending:
 
 def examine(file: BinaryIO, size: int, form: Format) -> Ending:
     head = file.read(_WINDOW)
-    if (encoding := _text.detect_encoding(head, "cp1252")).startswith(("utf-16", "utf-32")):
+    if (encoding := user_text.detect_encoding(head, "cp1252")).startswith(("utf-16", "utf-32")):
         raise MismatchError(f"it was saved as {encoding.upper()}, and a recording is UTF-8")
     found = re.search(rb"\r\n|\r|\n", head)
     newline = found[0].decode() if found else "\n"

@@ -9,7 +9,7 @@ from typing import Any
 
 import attrs
 
-from xmodio._text import printable
+from xmodio.support.user_text import printable
 
 VERSION = 1
 # `quality` follows `value`, so a row that is cut off inside its value never reads as good.

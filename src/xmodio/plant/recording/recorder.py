@@ -11,11 +11,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from xmodio._tasks import in_thread, uninterrupted
 from xmodio.plant.record_fields import fields, utc
 from xmodio.plant.recording.file import RecordingFile
 from xmodio.plant.recording.formats import format_for
 from xmodio.polling import Poller
+from xmodio.support.tasks import in_thread, uninterrupted
 from xmodio.values import Quality
 
 log = logging.getLogger("xmodio.recording")

@@ -4,7 +4,7 @@ import datetime
 import itertools
 import re
 
-from xmodio.ccbasic._tokens import MAX_CODE, MAX_SYSCODE
+from xmodio.ccbasic.tokens import MAX_CODE, MAX_SYSCODE
 from xmodio.errors import DeviceError, ProtocolError
 from xmodio.protocol.request import Parsed, Request
 

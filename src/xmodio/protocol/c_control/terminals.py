@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from xmodio import _checks
+from xmodio.support import checks
 
 TERMINALS = {f"P{n}": n for n in range(1, 7)}
 RELAYS = {"K1": 7, "K2": 8}
@@ -40,7 +40,7 @@ def tone_hertz(ticks: int) -> float:
 
 
 def tone_ticks(hertz: Any) -> int:
-    frequency = _checks.number("hertz", hertz)
+    frequency = checks.number("hertz", hertz)
     if frequency == 0:
         return 0
     if not 8 <= frequency <= 25_000:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from xmodio._checks import Spelled
+from xmodio.support.checks import Spelled
 
 ALL = "ABCDEFGH"
 READABLE = "ABCD"

@@ -4,7 +4,7 @@ from typing import Self
 
 import attrs
 
-from xmodio import _checks
+from xmodio.support import checks
 
 FIRST_MEBIBYTE = 1 << 20
 
@@ -17,13 +17,13 @@ class FarPointer:
     offset: int
 
     def __attrs_post_init__(self) -> None:
-        _checks.integer("segment", self.segment, 0, 0xFFFF)
-        _checks.integer("offset", self.offset, 0, 0xFFFF)
+        checks.integer("segment", self.segment, 0, 0xFFFF)
+        checks.integer("offset", self.offset, 0, 0xFFFF)
 
     @classmethod
     def from_physical(cls, address: int) -> Self:
         """The pointer with the smallest offset. Only the first MiB has one."""
-        return cls(*divmod(_checks.integer("address", address, 0, FIRST_MEBIBYTE - 1), 16))
+        return cls(*divmod(checks.integer("address", address, 0, FIRST_MEBIBYTE - 1), 16))
 
     @property
     def physical(self) -> int:

@@ -5,12 +5,12 @@ from typing import Any, TypeVar
 
 import attrs
 
-from xmodio import _checks
 from xmodio.errors import ProtocolError
 from xmodio.protocol.multilab2 import codes, framing
 from xmodio.protocol.multilab2.codes import MAX_DATA, Operation, Pointer
 from xmodio.protocol.multilab2.exchange import Call
 from xmodio.protocol.multilab2.tables import TDT_SIZE, TaskDescriptor
+from xmodio.support import checks
 
 T = TypeVar("T")
 
@@ -39,11 +39,11 @@ class DataBlock:
 
 
 def word(name: str, value: Any) -> int:
-    return _checks.integer(name, value, 0, 0xFFFF)
+    return checks.integer(name, value, 0, 0xFFFF)
 
 
 def octets(name: str, value: Any, limit: int) -> bytes:
-    data = _checks.octets(name, value)
+    data = checks.octets(name, value)
     if len(data) > limit:
         raise ValueError(f"{name} must have at most {limit:,} bytes, not {len(data):,}")
     return data
@@ -107,8 +107,8 @@ def install(
         word("task", task),
         word("program", program),
         word("interrupt", interrupt),
-        _checks.integer("data_size", data_size, 0, _LONG),
-        _checks.integer("flags", flags, 0, _LONG),
+        checks.integer("data_size", data_size, 0, _LONG),
+        checks.integer("flags", flags, 0, _LONG),
         framing.crc16(file),
     )
     name = f"installation of program {program:X}h as task {task}"
@@ -220,7 +220,7 @@ def reset_pointer(task: int, pointer: Pointer) -> Call[None]:
 
 
 def move_pointer(task: int, pointer: Pointer, distance: int) -> Call[None]:
-    distance = _checks.integer("distance", distance, -(2**31), 2**31 - 1)
+    distance = checks.integer("distance", distance, -(2**31), 2**31 - 1)
     name = f"move of task {task}'s {pointer.name.lower()} pointer by {distance}"
     return _command(name, Operation.MOVE_POINTER, task, pointer, distance)
 
@@ -231,8 +231,8 @@ def call_procedure(task: int, number: int) -> Call[None]:
 
 
 def call_function(task: int, number: int, argument: bytes, most: int) -> Call[bytes]:
-    number = _checks.integer("function", number, 2, 0xFFFF)
-    most = _checks.integer("max_result", most, 0, MAX_DATA)
+    number = checks.integer("function", number, 2, 0xFFFF)
+    most = checks.integer("max_result", most, 0, MAX_DATA)
     payload = codes.ARGUMENTS[Operation.CALL_FUNCTION].pack(task, number, most)
     payload += octets("argument", argument, MAX_DATA)
     name = f"call of task {task}'s function {number}"

@@ -6,10 +6,10 @@ from typing import TypeAlias
 
 import attrs
 
-from xmodio._text import printable
 from xmodio.errors import FileFormatError
 from xmodio.protocol.multilab2.calls import os_name
 from xmodio.protocol.multilab2.codes import ANY_CARD
+from xmodio.support.user_text import printable
 
 _APOSTROPHE = re.compile(r"['‘’]")  # word processors curl them
 _HEX = re.compile(r"[0-9A-Fa-f]+")

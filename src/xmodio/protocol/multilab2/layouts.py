@@ -9,14 +9,14 @@ from typing import Annotated, Any, Generic, TypeAlias, TypeVar
 
 import attrs
 
-from xmodio import _checks
 from xmodio.protocol.multilab2.calls import octets
 from xmodio.protocol.multilab2.codes import MAX_DATA
+from xmodio.support import checks
 
 T = TypeVar("T")
 
 
-class IntegerType(_checks.Spelled):
+class IntegerType(checks.Spelled):
     """8, 16 or 32 bits, low byte first."""
 
     BYTE = "byte"
@@ -42,7 +42,7 @@ FORMATS = {
 def checked(name: str, kind: IntegerType, value: Any) -> int:
     span = 1 << 8 * FORMATS[kind].size
     low = -span // 2 if kind.startswith("signed") else 0
-    return _checks.integer(name, value, low, low + span - 1)
+    return checks.integer(name, value, low, low + span - 1)
 
 
 def pack(name: str, kind: IntegerType, value: Any) -> bytes:
@@ -126,7 +126,7 @@ def _field(name: str, hint: Any, offset: int) -> _Field:
         kind = IntegerType(marks[0])
         return _Field(offset, FORMATS[kind].size, kind)
     if base is bytes and marks:
-        return _Field(offset, _checks.integer(f"the size of {name}", marks[0], 1, MAX_DATA), None)
+        return _Field(offset, checks.integer(f"the size of {name}", marks[0], 1, MAX_DATA), None)
     raise TypeError(
         f"{name} needs a size: annotate it as Byte, Word, Long, SignedByte, SignedWord, "
         "SignedLong or Annotated[bytes, size]"

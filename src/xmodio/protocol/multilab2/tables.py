@@ -6,9 +6,9 @@ from typing import Self
 
 import attrs
 
-from xmodio._checks import Spelled
 from xmodio.errors import ProtocolError
 from xmodio.protocol.multilab2.addresses import FarPointer
+from xmodio.support.checks import Spelled
 
 _TABLE_TYPE = 1
 _PDT = struct.Struct("<BBHHccBBBBHHIIIIIHIHI")

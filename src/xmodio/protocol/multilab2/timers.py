@@ -2,7 +2,7 @@
 
 import attrs
 
-from xmodio import _checks
+from xmodio.support import checks
 
 CLOCK_HZ = 500_000
 TIMER_A_INTERRUPT = 0x83
@@ -27,7 +27,7 @@ class TimerDivider:
 
 def timer_divider(frequency: int, timer: str = "A") -> TimerDivider:
     """The counts for a square wave of `frequency` hertz, by the manual's integer arithmetic."""
-    frequency = _checks.integer("frequency", frequency, 1, CLOCK_HZ // 2)
+    frequency = checks.integer("frequency", frequency, 1, CLOCK_HZ // 2)
     if not isinstance(timer, str) or timer.upper() not in _AIMED_COUNT:
         raise ValueError(f"timer must be A or B, not {timer!r}")
     soft_count = max(1, CLOCK_HZ // (2 * frequency * _AIMED_COUNT[timer.upper()]))

@@ -4,14 +4,14 @@ import datetime
 from collections import deque
 from collections.abc import Callable
 
-from xmodio import _checks
 from xmodio.ccbasic import Program
 from xmodio.protocol.c_control import terminals
 from xmodio.protocol.c_control.terminals import look_up, port_bit
-from xmodio.sim.c_control._board import SECOND, Board
-from xmodio.sim.c_control._loader import Loader
-from xmodio.sim.c_control._ports import OutputChange
-from xmodio.sim.c_control._processor import Processor, SysCallError, load, store
+from xmodio.sim.c_control.board import SECOND, Board
+from xmodio.sim.c_control.loader import Loader
+from xmodio.sim.c_control.ports import OutputChange
+from xmodio.sim.c_control.processor import Processor, SysCallError, load, store
+from xmodio.support import checks
 
 _VARIABLE_RANGES = {"bit": (-1, 1), "byte": (0, 255), "word": (-0x8000, 0xFFFF)}
 
@@ -51,7 +51,7 @@ class Machine:
 
         Raises `SysCallError` at a SYS; the machine then stands still until Reset.
         """
-        end = self._now + round(_checks.number("seconds", seconds, 0) * SECOND)
+        end = self._now + round(checks.number("seconds", seconds, 0) * SECOND)
         board, uart = self._board, self._board.uart
         try:
             while self._firmware is not None and board.time < end:
@@ -138,7 +138,7 @@ class Machine:
     def set_input(self, name: str, level: bool) -> None:
         """Pull one of P1-P6 high or low from outside."""
         port = look_up("name", name, terminals.TERMINALS)
-        self._board.ports.apply(port_bit(port), _checks.boolean("level", level))
+        self._board.ports.apply(port_bit(port), checks.boolean("level", level))
 
     def press_key(self, name: str) -> None:
         """Hold down one of F1-F4, until `release_key`."""
@@ -150,19 +150,19 @@ class Machine:
     def set_analog(self, name: str, code: int) -> None:
         """Set what A1-A4, T1, T2, SUPPLY or MAINS reads, from 0 to 255."""
         converter = look_up("name", name, terminals.ANALOG)
-        self._board.ad[converter - 1] = _checks.integer("code", code, 0, 255)
+        self._board.ad[converter - 1] = checks.integer("code", code, 0, 255)
 
     def set_volts(self, name: str, volts: float) -> None:
         look_up("name", name, terminals.VOLTAGES)
-        self.set_analog(name, round(_checks.number("volts", volts, 0, terminals.FULL_SCALE) * 100))
+        self.set_analog(name, round(checks.number("volts", volts, 0, terminals.FULL_SCALE) * 100))
 
     def set_temperature(self, name: str, celsius: float) -> None:
         look_up("name", name, terminals.TEMPERATURES)
-        self.set_analog(name, round((_checks.number("celsius", celsius, -25, 102.5) + 25) * 2))
+        self.set_analog(name, round((checks.number("celsius", celsius, -25, 102.5) + 25) * 2))
 
     def set_frequency(self, hertz: int, *, dcf77: bool = False) -> None:
         """Set what FREQ2 reads or, with `dcf77`, FREQ."""
-        self._board.frequencies[0 if dcf77 else 1] = _checks.integer("hertz", hertz, 0, 32767)
+        self._board.frequencies[0 if dcf77 else 1] = checks.integer("hertz", hertz, 0, 32767)
 
     # Outputs
 
@@ -186,7 +186,7 @@ class Machine:
 
     def send(self, data: bytes) -> None:
         """Send bytes to the Station. They arrive at its baud rate, as time passes."""
-        data = _checks.octets("data", data)
+        data = checks.octets("data", data)
         self._on_use()
         self._board.uart.feed(data, self._now)
 
@@ -212,7 +212,7 @@ class Machine:
 
     def set_variable(self, name: str, value: int) -> None:
         kind, index = self._variable(name)
-        store(self._board, kind, index, _checks.integer(name, value, *_VARIABLE_RANGES[kind]))
+        store(self._board, kind, index, checks.integer(name, value, *_VARIABLE_RANGES[kind]))
 
     def _variable(self, name: str) -> tuple[str, int]:
         known = self._program.variables if self._board.eeprom.code == self._program.code else {}

@@ -6,14 +6,14 @@ import os
 from collections.abc import Callable
 from contextlib import AbstractAsyncContextManager
 
-from xmodio import _checks
 from xmodio.ccbasic import Program, load_program
 from xmodio.devices.c_control.agent import agent_program
 from xmodio.sim import serving
 from xmodio.sim.base import Simulator
-from xmodio.sim.c_control._board import SECOND
-from xmodio.sim.c_control._processor import Processor, SysCallError
+from xmodio.sim.c_control.board import SECOND
 from xmodio.sim.c_control.machine import Machine
+from xmodio.sim.c_control.processor import Processor, SysCallError
+from xmodio.support import checks
 from xmodio.transport.base import LineSettings, Receiver, Transport
 
 log = logging.getLogger("xmodio.sim")
@@ -44,8 +44,8 @@ class CControlSimulator(Simulator):
     ) -> None:
         # The machine has a serial port of its own, so the line adds no time.
         super().__init__("c-control", LineSettings(9600))
-        self._timing = _checks.boolean("timing", timing)
-        if _checks.boolean("agent", agent):
+        self._timing = checks.boolean("timing", timing)
+        if checks.boolean("agent", agent):
             if program is not None:
                 raise ValueError("a Station holds either the agent or a program, not both")
             program = agent_program()
@@ -61,7 +61,7 @@ class CControlSimulator(Simulator):
             self.machine.press_start()
             self._run_instantly()  # until it listens
         self.machine._on_use = self._wake
-        if _checks.boolean("start", start):
+        if checks.boolean("start", start):
             self.press_start()
 
     def press_start(self) -> None:

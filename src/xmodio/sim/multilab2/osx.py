@@ -9,7 +9,6 @@ from typing import Any
 
 import attrs
 
-from xmodio import _checks
 from xmodio.protocol.multilab2.addresses import FIRST_MEBIBYTE, FarPointer
 from xmodio.protocol.multilab2.codes import Status
 from xmodio.protocol.multilab2.tables import (
@@ -22,6 +21,7 @@ from xmodio.protocol.multilab2.tables import (
 from xmodio.protocol.multilab2.timers import CLOCK_HZ, TIMER_A_INTERRUPT, TIMER_BITS
 from xmodio.sim.base import HISTORY_LENGTH
 from xmodio.sim.multilab2.task import Refusal, SimulatedProgram, SimulatedTask
+from xmodio.support import checks
 
 log = logging.getLogger("xmodio.sim")
 
@@ -33,7 +33,7 @@ _TICKS_PER_ROUND = CLOCK_HZ // ROUNDS_PER_SECOND
 _FIRST_FREE_ADDRESS = 0x10000
 
 
-class DataSizeFrom(_checks.Spelled):
+class DataSizeFrom(checks.Spelled):
     """What sets the size of a data area that its program leaves open."""
 
     SIZE = "size"
@@ -177,7 +177,7 @@ class OsX:
         self._awake.pop(task, None)
 
     def start_timer_a(self, count: int) -> None:
-        self._timer_count = _checks.integer("count", count, 1, 1 << TIMER_BITS["A"])
+        self._timer_count = checks.integer("count", count, 1, 1 << TIMER_BITS["A"])
         self._timer_started = self._ticks
 
     def unmask(self, interrupt: int) -> None:

@@ -3,13 +3,13 @@
 import asyncio
 from collections.abc import Callable, Iterable
 
-from xmodio import _checks
 from xmodio.protocol.multilab2 import framing
 from xmodio.sim.base import Simulator
 from xmodio.sim.multilab2.gateway import Gateway
 from xmodio.sim.multilab2.osx import DataSizeFrom, OsX
 from xmodio.sim.multilab2.programs import SHIPPED, Sampler, TimerBlinker
 from xmodio.sim.multilab2.task import SimulatedProgram
+from xmodio.support import checks
 from xmodio.transport.base import LineSettings
 
 # Running tasks catch up this often, so that no request has to wait for hours of their work.
@@ -39,14 +39,14 @@ class MultiLab2Simulator(Simulator):
         if not all(isinstance(p, type) and issubclass(p, SimulatedProgram) for p in programs):
             raise TypeError("programs must be subclasses of xmodio.sim.multilab2.SimulatedProgram")
         if base is not None:
-            _checks.integer("base", base, 0, 0xFFFF)
+            checks.integer("base", base, 0, 0xFFFF)
         self._osx = OsX(programs, data_size_from)
         self._gateway = Gateway(self._osx, base)
         self._frame = bytearray()
         self._loop: asyncio.AbstractEventLoop | None = None
         self._clock_offset = 0.0
         self._timer: asyncio.TimerHandle | None = None
-        if _checks.boolean("moving", moving):
+        if checks.boolean("moving", moving):
             self._osx.install(TimerBlinker.descriptor.number, 1)
             self._osx.install(Sampler.descriptor.number, 2, data_size=2_000_000)
             for task in self._osx.tasks:

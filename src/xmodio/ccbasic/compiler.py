@@ -4,31 +4,31 @@ import os
 import re
 from pathlib import Path
 
-from xmodio import _text
-from xmodio.ccbasic._dat import HEADER, parse_dat
-from xmodio.ccbasic._diagnostics import CompileError, FatalError, StatementError
-from xmodio.ccbasic._directives import Directives
-from xmodio.ccbasic._includes import Includes
-from xmodio.ccbasic._lexer import Kind, Line
-from xmodio.ccbasic._program import Program
-from xmodio.ccbasic._statements import Statements
-from xmodio.ccbasic._symbols import Place
-from xmodio.ccbasic._tokens import CODE_START, MAX_CODE, Token
-from xmodio.ccbasic._unit import Unit, take_label
+from xmodio.ccbasic.dat import HEADER, parse_dat
+from xmodio.ccbasic.diagnostics import CompileError, FatalError, StatementError
+from xmodio.ccbasic.directives import Directives
+from xmodio.ccbasic.includes import Includes
+from xmodio.ccbasic.lexer import Kind, Line
+from xmodio.ccbasic.program import Program
+from xmodio.ccbasic.statements import Statements
+from xmodio.ccbasic.symbols import Place
+from xmodio.ccbasic.tokens import CODE_START, MAX_CODE, Token
+from xmodio.ccbasic.unit import Unit, take_label
 from xmodio.errors import FileFormatError
+from xmodio.support import user_text
 
 MAX_SOURCE_BYTES = 512 * 1024
 
 
 def compile_file(path: str | os.PathLike[str]) -> Program:
     """Compile a source file. Tables and S19 files are looked for beside it."""
-    data = _text.read_bytes(path, MAX_SOURCE_BYTES)
+    data = user_text.read_bytes(path, MAX_SOURCE_BYTES)
     return compile_source(data, name=str(path), directory=Path(path).parent)
 
 
 def load_program(path: str | os.PathLike[str]) -> Program:
     """Read a `.DAT` file, or compile any other file."""
-    data = _text.read_bytes(path, MAX_SOURCE_BYTES)
+    data = user_text.read_bytes(path, MAX_SOURCE_BYTES)
     name = str(path)
     if name.lower().endswith(".dat") or _decode(data, name)[0].lstrip().startswith(HEADER):
         return parse_dat(data, name=name)
@@ -75,8 +75,8 @@ def _decode(source: str | bytes, name: str) -> tuple[str, str]:
         return source.partition("\x1a")[0], "utf-8"
     # Both code pages map all 256 bytes, so a wrong guess changes only how errors look.
     code_page = "cp850" if re.search(b"[\x80-\x9f]", source) else "latin-1"
-    is_unicode = _text.detect_encoding(source, code_page) != code_page
-    return _text.decode(source, name, code_page), "utf-8" if is_unicode else code_page
+    is_unicode = user_text.detect_encoding(source, code_page) != code_page
+    return user_text.decode(source, name, code_page), "utf-8" if is_unicode else code_page
 
 
 def _compile(unit: Unit, directives: Directives) -> None:

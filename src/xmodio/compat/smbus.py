@@ -6,10 +6,10 @@ import threading
 from collections.abc import Sequence
 from typing import Any, Self
 
-from xmodio import _checks
-from xmodio.compat._bus import Bus, BusError, ModemLike, check_size
+from xmodio.compat.bus import Bus, BusError, ModemLike, check_size
 from xmodio.errors import PortError
 from xmodio.protocol.i2c_modem import LONGEST_TRANSFER
+from xmodio.support import checks
 
 _READ_FLAG = 0x0001
 # Linux's I2C_FUNC_* bits: plain I2C, and every SMBus transfer but the quick command.
@@ -124,7 +124,7 @@ class SMBus:
         for message in i2c_msgs:
             if message.flags & ~_READ_FLAG:
                 raise BusError(errno.EOPNOTSUPP, f"the I2C-Modem lacks flags {message.flags:#06x}")
-            _checks.integer("address", message.addr, 0, 0x7F)
+            checks.integer("address", message.addr, 0, 0x7F)
             if message.len or message.flags:
                 check_size("read" if message.flags else "write", message.len)
         waiting = list(i2c_msgs)
@@ -167,7 +167,7 @@ class SMBus:
 def _packed(name: str, value: int, size: int = 1) -> bytes:
     """Drivers write `~mask`, which is negative. What is too large is refused, not cut down."""
     limit = 1 << 8 * size
-    return (_checks.integer(name, value, -limit, limit - 1) % limit).to_bytes(size, "little")
+    return (checks.integer(name, value, -limit, limit - 1) % limit).to_bytes(size, "little")
 
 
 def _block(data: Sequence[int]) -> bytes:

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from xmodio.sim import Simulator
 from xmodio.sim.registry import simulator_for_url
-from xmodio.sync._portal import shared_portal
+from xmodio.sync.portal import shared_portal
 
 _IMMUTABLE = (int, float, str, bytes, type, BaseException, datetime.datetime, type(None))
 

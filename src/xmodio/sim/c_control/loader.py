@@ -3,8 +3,8 @@
 import itertools
 from collections.abc import Callable, Generator
 
-from xmodio.ccbasic._tokens import System
-from xmodio.sim.c_control._board import EEPROM_WRITE_TIME, Board
+from xmodio.ccbasic.tokens import System
+from xmodio.sim.c_control.board import EEPROM_WRITE_TIME, Board
 
 _VERSION = b"CCTRL-BASIC Version 1.1 (20.12.96)\r"
 _SYSCODE_WRITE_TIME = 140_000

@@ -2,7 +2,7 @@
 
 import attrs
 
-from xmodio.ccbasic._tokens import VARIABLE_BYTES, System, Token
+from xmodio.ccbasic.tokens import VARIABLE_BYTES, System, Token
 
 
 @attrs.frozen

@@ -4,13 +4,13 @@ from math import gcd
 
 import attrs
 
-from xmodio.ccbasic._commands import COMMANDS
-from xmodio.ccbasic._diagnostics import StatementError
-from xmodio.ccbasic._expressions import expression
-from xmodio.ccbasic._lexer import Kind, Lexeme, Line
-from xmodio.ccbasic._symbols import BYTE, KEYWORDS, WORD, Place
-from xmodio.ccbasic._tokens import Token
-from xmodio.ccbasic._unit import MAX_NESTING, Fragment, Unit, take_label, undefined
+from xmodio.ccbasic.commands import COMMANDS
+from xmodio.ccbasic.diagnostics import StatementError
+from xmodio.ccbasic.expressions import expression
+from xmodio.ccbasic.lexer import Kind, Lexeme, Line
+from xmodio.ccbasic.symbols import BYTE, KEYWORDS, WORD, Place
+from xmodio.ccbasic.tokens import Token
+from xmodio.ccbasic.unit import MAX_NESTING, Fragment, Unit, take_label, undefined
 
 _STEP_ONE = Fragment(bytearray([Token.PUSH, 0, 1]), value=1)
 _MISPLACED = {

@@ -1,7 +1,7 @@
 """The EEPROM: two lengths, the program, and the data file in what is left."""
 
-from xmodio.ccbasic._arithmetic import signed
-from xmodio.ccbasic._tokens import CODE_START, EEPROM_SIZE, FileAction, Token
+from xmodio.ccbasic.arithmetic import signed
+from xmodio.ccbasic.tokens import CODE_START, EEPROM_SIZE, FileAction, Token
 
 _PROGRAM_LENGTH = 0
 _FILE_LENGTH = 2

@@ -2,7 +2,7 @@
 
 import calendar
 
-from xmodio.ccbasic._tokens import System
+from xmodio.ccbasic.tokens import System
 
 _AFTER_RESET = (97, 1, 1, 3, 0, 0, 0)  # Wednesday, 1 January 1997
 

@@ -3,10 +3,10 @@
 import re
 from pathlib import Path
 
-from xmodio import _dos_paths, _text
-from xmodio.ccbasic._diagnostics import FatalError, StatementError, shorten
-from xmodio.ccbasic._tokens import MAX_SYSCODE, SYSCODE_START
+from xmodio.ccbasic.diagnostics import FatalError, StatementError, shorten
+from xmodio.ccbasic.tokens import MAX_SYSCODE, SYSCODE_START
 from xmodio.errors import FileFormatError
+from xmodio.support import dos_paths, user_text
 
 MAX_INCLUDED_BYTES = 256 * 1024
 _MAX_FILES = 256
@@ -30,14 +30,14 @@ class Includes:
             raise FatalError(f"a program can include at most {_MAX_FILES} files")
         try:
             exact = self._directory / name
-            path = exact if exact.is_file() else _dos_paths.find(name, self._directory)
+            path = exact if exact.is_file() else dos_paths.find(name, self._directory)
             if path is None:
                 raise StatementError(f"there is no file {shown} in {self._directory}")
-            data = _text.read_bytes(path, MAX_INCLUDED_BYTES)
+            data = user_text.read_bytes(path, MAX_INCLUDED_BYTES)
             self._bytes_left -= len(data)
             if self._bytes_left < 0:
                 raise FatalError(f"the included files pass {MAX_INCLUDED_BYTES:,} bytes in all")
-            return _text.decode(data, str(path), "latin-1")
+            return user_text.decode(data, str(path), "latin-1")
         except FileFormatError as error:
             raise StatementError(str(error)) from None
         except OSError as error:

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
-from xmodio.ccbasic._tokens import FileAction, System, Token
+from xmodio.ccbasic.tokens import FileAction, System, Token
 from xmodio.protocol.c_control.terminals import port_bit
-from xmodio.sim.c_control._board import EEPROM_WRITE_TIME, SLOWMODE_FACTOR, TIMER_TICK, Board
+from xmodio.sim.c_control.board import EEPROM_WRITE_TIME, SLOWMODE_FACTOR, TIMER_TICK, Board
 
 _PULSE_TIME = 2_000
 

@@ -1,10 +1,10 @@
 """The hardware that the stand-by loader and the token processor both work on."""
 
-from xmodio.ccbasic._tokens import MAX_SYSCODE, VARIABLE_BYTES
-from xmodio.sim.c_control._calendar import Calendar
-from xmodio.sim.c_control._eeprom import Eeprom
-from xmodio.sim.c_control._ports import Ports
-from xmodio.sim.c_control._uart import Uart
+from xmodio.ccbasic.tokens import MAX_SYSCODE, VARIABLE_BYTES
+from xmodio.sim.c_control.calendar import Calendar
+from xmodio.sim.c_control.eeprom import Eeprom
+from xmodio.sim.c_control.ports import Ports
+from xmodio.sim.c_control.uart import Uart
 
 SECOND = 1_000_000
 TIMER_TICK = 20_000

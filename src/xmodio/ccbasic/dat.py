@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from xmodio import _text
-from xmodio.ccbasic._diagnostics import shorten
-from xmodio.ccbasic._program import Program
-from xmodio.ccbasic._tokens import MAX_CODE, MAX_SYSCODE
+from xmodio.ccbasic.diagnostics import shorten
+from xmodio.ccbasic.program import Program
+from xmodio.ccbasic.tokens import MAX_CODE, MAX_SYSCODE
 from xmodio.errors import FileFormatError
+from xmodio.support import user_text
 
 HEADER = "CCTRL-BASIC"
 _PER_LINE = 32
@@ -26,7 +26,7 @@ def parse_dat(data: bytes | str, *, name: str = "<dat>") -> Program:
     """Read the contents of a `.DAT` file. Raises `FileFormatError`, which cites `name`."""
     if isinstance(data, str):
         data = data.encode(errors="replace")
-    fields = _Fields(_text.decode(data, name, "latin-1"), name)
+    fields = _Fields(user_text.decode(data, name, "latin-1"), name)
     if fields.current.upper() != HEADER:
         raise FileFormatError(f"{name}: is no .DAT file: it does not start with {HEADER}")
     fields.advance()

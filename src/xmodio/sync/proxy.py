@@ -8,9 +8,9 @@ import weakref
 from collections.abc import Callable, Iterator
 from typing import Any, ClassVar, Self
 
-from xmodio.sync import _inspection
-from xmodio.sync._inspection import blocking_doc, introduces, is_async_class
-from xmodio.sync._portal import Portal, shared_portal
+from xmodio.sync import inspection
+from xmodio.sync.inspection import blocking_doc, introduces, is_async_class
+from xmodio.sync.portal import Portal, shared_portal
 
 # One stand-in for each object, so that `point is door` holds. Each keeps its object, and its id.
 # No `WeakValueDictionary`: its clean-up is Python code, in which a Ctrl-C would be swallowed.
@@ -112,14 +112,14 @@ class _Iterator(Blocking):
 @functools.cache
 def blocking_class(cls: type) -> type[Blocking]:
     """The class with the members of `cls`, and `with` and `for` in place of their async forms."""
-    bases = [blocking_class(base) for base in _inspection.async_bases(cls)]
+    bases = [blocking_class(base) for base in inspection.async_bases(cls)]
     if introduces(cls, "__aenter__"):
-        bases.append(Startable if _inspection.needs_start_and_stop(cls) else _ContextManager)
+        bases.append(Startable if inspection.needs_start_and_stop(cls) else _ContextManager)
     if introduces(cls, "__anext__"):
         bases.append(_Iterator)
     namespace = {
         name: _blocking_member(name, member)
-        for name, (_, member) in _inspection.own_members(cls).items()
+        for name, (_, member) in inspection.own_members(cls).items()
     }
     namespace |= {
         "__module__": "xmodio.sync",

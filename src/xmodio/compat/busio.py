@@ -3,7 +3,7 @@
 import threading
 from typing import Any, Self
 
-from xmodio.compat._bus import Bus, BusError, ModemLike
+from xmodio.compat.bus import Bus, BusError, ModemLike
 from xmodio.errors import NoAcknowledgeError
 
 

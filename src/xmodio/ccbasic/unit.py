@@ -4,10 +4,10 @@ from typing import Literal, NamedTuple
 
 import attrs
 
-from xmodio.ccbasic._diagnostics import Diagnostic, FatalError, StatementError, shorten
-from xmodio.ccbasic._lexer import Kind, Lexeme, Line
-from xmodio.ccbasic._symbols import KEYWORDS, MODEM_WORDS, PREDEFINED, Constant, Place
-from xmodio.ccbasic._tokens import CODE_START, MAX_CODE, STACK_WORDS, Token
+from xmodio.ccbasic.diagnostics import Diagnostic, FatalError, StatementError, shorten
+from xmodio.ccbasic.lexer import Kind, Lexeme, Line
+from xmodio.ccbasic.symbols import KEYWORDS, MODEM_WORDS, PREDEFINED, Constant, Place
+from xmodio.ccbasic.tokens import CODE_START, MAX_CODE, STACK_WORDS, Token
 
 MAX_ERRORS = 1000
 MAX_NESTING = 50

@@ -5,8 +5,8 @@ import importlib
 import inspect
 from typing import Any
 
-from xmodio.sync._inspection import is_async_class
-from xmodio.sync._proxy import blocking_class, blocking_function
+from xmodio.sync.inspection import is_async_class
+from xmodio.sync.proxy import blocking_class, blocking_function
 
 _PACKAGES = ("xmodio", "xmodio.devices.multilab2")
 

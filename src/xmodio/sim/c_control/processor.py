@@ -4,8 +4,8 @@ from collections import deque
 from collections.abc import Callable
 from functools import partial
 
-from xmodio.ccbasic._arithmetic import BINARY, UNARY, signed
-from xmodio.ccbasic._tokens import (
+from xmodio.ccbasic.arithmetic import BINARY, UNARY, signed
+from xmodio.ccbasic.tokens import (
     CODE_START,
     EEPROM_SIZE,
     FIRST_STOP,
@@ -15,8 +15,8 @@ from xmodio.ccbasic._tokens import (
     Token,
 )
 from xmodio.errors import XmodioError
-from xmodio.sim.c_control._board import EEPROM_READ_TIME, Board
-from xmodio.sim.c_control._peripherals import Peripherals
+from xmodio.sim.c_control.board import EEPROM_READ_TIME, Board
+from xmodio.sim.c_control.peripherals import Peripherals
 
 _RETURN_ADDRESSES = 4
 _JUMP_TIME = 4 * EEPROM_READ_TIME  # the EEPROM must be given the new address

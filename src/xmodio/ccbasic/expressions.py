@@ -1,11 +1,11 @@
 """Compile expressions to stack code. Like the vendor's compiler, this folds nothing."""
 
-from xmodio.ccbasic._arithmetic import BINARY, UNARY, signed
-from xmodio.ccbasic._diagnostics import StatementError
-from xmodio.ccbasic._lexer import Kind, Line
-from xmodio.ccbasic._symbols import KEYWORDS, MODEM_WORDS, Constant
-from xmodio.ccbasic._tokens import STACK_WORDS, Token
-from xmodio.ccbasic._unit import MAX_NESTING, Fragment, Reference, Unit, check_size, undefined
+from xmodio.ccbasic.arithmetic import BINARY, UNARY, signed
+from xmodio.ccbasic.diagnostics import StatementError
+from xmodio.ccbasic.lexer import Kind, Line
+from xmodio.ccbasic.symbols import KEYWORDS, MODEM_WORDS, Constant
+from xmodio.ccbasic.tokens import STACK_WORDS, Token
+from xmodio.ccbasic.unit import MAX_NESTING, Fragment, Reference, Unit, check_size, undefined
 
 _NOT_RANK = 3
 _SIGN_RANK = 7

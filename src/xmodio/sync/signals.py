@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import ParamSpec, TypeVar
 
 from xmodio.service import stop_signals_go_to
-from xmodio.sync._portal import PATIENCE
+from xmodio.sync.portal import PATIENCE
 
 P = ParamSpec("P")
 T = TypeVar("T")

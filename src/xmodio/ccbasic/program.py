@@ -4,13 +4,13 @@ from collections.abc import Mapping
 
 import attrs
 
-from xmodio import _checks
-from xmodio.ccbasic._diagnostics import Diagnostic
-from xmodio.ccbasic._tokens import MAX_CODE, MAX_SYSCODE
+from xmodio.ccbasic.diagnostics import Diagnostic
+from xmodio.ccbasic.tokens import MAX_CODE, MAX_SYSCODE
+from xmodio.support import checks
 
 
 def _as_bytes(value: bytes | bytearray | memoryview) -> bytes:
-    return _checks.octets("code", value)
+    return checks.octets("code", value)
 
 
 @attrs.frozen

@@ -6,7 +6,7 @@ from types import EllipsisType
 from typing import TypeAlias
 
 from xmodio.sim import Simulator
-from xmodio.testing._serving import ServedSimulator, with_simulator
+from xmodio.testing.serving import ServedSimulator, with_simulator
 
 _Exchange: TypeAlias = tuple[bytes, bytes]
 _Pattern: TypeAlias = _Exchange | EllipsisType

@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Callable
 
-from xmodio.ccbasic._tokens import Token
+from xmodio.ccbasic.tokens import Token
 
 
 def signed(value: int) -> int:

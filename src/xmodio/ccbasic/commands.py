@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from functools import partial
 
-from xmodio.ccbasic._diagnostics import StatementError
-from xmodio.ccbasic._expressions import expression
-from xmodio.ccbasic._lexer import Kind, Line
-from xmodio.ccbasic._symbols import BYTEPORT, PORT, WORDPORT, Storage
-from xmodio.ccbasic._tokens import FileAction, System, Token
-from xmodio.ccbasic._unit import Unit, take_label
+from xmodio.ccbasic.diagnostics import StatementError
+from xmodio.ccbasic.expressions import expression
+from xmodio.ccbasic.lexer import Kind, Line
+from xmodio.ccbasic.symbols import BYTEPORT, PORT, WORDPORT, Storage
+from xmodio.ccbasic.tokens import FileAction, System, Token
+from xmodio.ccbasic.unit import Unit, take_label
 
 
 def _value(unit: Unit, line: Line) -> None:

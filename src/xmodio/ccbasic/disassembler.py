@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from xmodio.ccbasic._arithmetic import signed
-from xmodio.ccbasic._program import Program
-from xmodio.ccbasic._symbols import STORAGES
-from xmodio.ccbasic._tokens import (
+from xmodio.ccbasic.arithmetic import signed
+from xmodio.ccbasic.program import Program
+from xmodio.ccbasic.symbols import STORAGES
+from xmodio.ccbasic.tokens import (
     CODE_START,
     FIRST_STOP,
     NO_OPERATION,

@@ -5,12 +5,12 @@ from collections.abc import Callable
 
 import attrs
 
-from xmodio.ccbasic._diagnostics import StatementError, shorten
-from xmodio.ccbasic._includes import Includes, parse_s19
-from xmodio.ccbasic._lexer import Kind, Line
-from xmodio.ccbasic._symbols import BYTE, KEYWORDS, STORAGES, WORD, Constant, Place, Storage
-from xmodio.ccbasic._tokens import MAX_SYSCODE, SYSCODE_START, VARIABLE_BYTES
-from xmodio.ccbasic._unit import Unit, check_size
+from xmodio.ccbasic.diagnostics import StatementError, shorten
+from xmodio.ccbasic.includes import Includes, parse_s19
+from xmodio.ccbasic.lexer import Kind, Line
+from xmodio.ccbasic.symbols import BYTE, KEYWORDS, STORAGES, WORD, Constant, Place, Storage
+from xmodio.ccbasic.tokens import MAX_SYSCODE, SYSCODE_START, VARIABLE_BYTES
+from xmodio.ccbasic.unit import Unit, check_size
 
 _BRACKETS = {"[": "]", "(": ")"}
 _DECIMAL_COMMA = re.compile(r"(?<!\S)-?[0-9]+,[0-9]+(?!\S)")

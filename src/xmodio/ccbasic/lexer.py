@@ -4,7 +4,7 @@ import enum
 import re
 from typing import NamedTuple
 
-from xmodio.ccbasic._diagnostics import StatementError, shorten
+from xmodio.ccbasic.diagnostics import StatementError, shorten
 
 
 class Kind(enum.Enum):

@@ -5,8 +5,8 @@ from typing import Any, Literal
 
 import attrs
 
-from xmodio._text import printable
 from xmodio.errors import FileFormatError
+from xmodio.support.user_text import printable
 
 _SHOWN_CHARACTERS = 160
 
