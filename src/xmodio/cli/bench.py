@@ -9,9 +9,9 @@ from xmodio import service
 from xmodio.bench import Report, Timing, measure
 from xmodio.cli import output
 from xmodio.cli.arguments import Baudrate, DeviceName, Json, Timeout, Url, link_options
-from xmodio.plant import spelling
 from xmodio.plant.device_types import DEVICE_TYPES
 from xmodio.sim import PreciseLoop
+from xmodio.support import spelling
 
 _BAR_WIDTH = 40
 

@@ -13,8 +13,8 @@ from xmodio.cli.arguments import (
     Url,
     link_options,
 )
-from xmodio.plant import spelling
 from xmodio.plant.device_types import DEVICE_TYPES
+from xmodio.support import spelling
 
 if TYPE_CHECKING:
     from xmodio import CControlStation, MultiLab2

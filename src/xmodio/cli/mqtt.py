@@ -24,7 +24,7 @@ def mqtt(
     Example: xmodio mqtt plant.toml
     """
     extras.require("aiomqtt", "mqtt")
-    from xmodio.plant.mqtt.bridge import Bridge
+    from xmodio.serve.mqtt.bridge import Bridge
 
     bridge = Bridge(load(plant, keep_trying=True), output.note)
     # aiomqtt cannot use the loop that is the default on Windows.

@@ -8,8 +8,9 @@ import typer
 from xmodio import Point, PortError, Quality, Reading, service
 from xmodio.cli import output
 from xmodio.cli.arguments import Json, PlantFile
-from xmodio.plant import Plant, load, spelling
+from xmodio.plant import Plant, load
 from xmodio.plant.values import format_value, parse_value
+from xmodio.support import spelling
 
 Readings = dict[Point[Any], Reading[Any]]
 

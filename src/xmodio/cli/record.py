@@ -9,7 +9,7 @@ from xmodio import service
 from xmodio.cli import output
 from xmodio.cli.arguments import KeepTrying, PlantFile
 from xmodio.plant import load
-from xmodio.plant.recording.recorder import Recorder
+from xmodio.serve.recording.recorder import Recorder
 from xmodio.support import checks
 
 

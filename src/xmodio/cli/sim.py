@@ -12,9 +12,9 @@ import typer
 from xmodio import service
 from xmodio.cli import output
 from xmodio.cli.arguments import DeviceName
-from xmodio.plant import spelling
 from xmodio.sim import PreciseLoop, Simulator
 from xmodio.sim.registry import SIMULATORS, simulator_for_url
+from xmodio.support import spelling
 
 
 def sim(

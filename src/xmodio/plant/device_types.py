@@ -8,11 +8,11 @@ import attrs
 from xmodio.channels import Channel
 from xmodio.devices.base import Device
 from xmodio.devices.mcb537 import MCB537
-from xmodio.plant import spelling
 from xmodio.plant.schema import DeviceKeys, DevicePointKeys
 from xmodio.plant.tables import Duration, Table, Texts
 from xmodio.protocol.c_control import terminals
 from xmodio.protocol.mcb537 import ports
+from xmodio.support import spelling
 
 _TWO_WAY_PORTS = "ABC"
 _BOARD_PINS = [f"{port}{bit}" for port in ports.ALL for bit in range(8)]

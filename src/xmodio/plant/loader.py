@@ -11,7 +11,7 @@ from xmodio.devices.i2c_modem import I2CModem
 from xmodio.plant import schema, syntax
 from xmodio.plant.chip_types import CHIP_TYPES
 from xmodio.plant.device_types import DEVICE_TYPES, DeviceType
-from xmodio.plant.mqtt.settings import MqttSettings
+from xmodio.plant.mqtt_settings import MqttSettings
 from xmodio.plant.plant import Plant
 from xmodio.plant.schema import Channels, PointKeys, given
 from xmodio.plant.tables import Table

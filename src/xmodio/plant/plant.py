@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, Self
 
-from xmodio.plant.mqtt.settings import MqttSettings
+from xmodio.plant.mqtt_settings import MqttSettings
 from xmodio.polling import Point, Poller
 
 

@@ -11,9 +11,8 @@ import attrs
 import cattrs
 
 from xmodio.errors import FileFormatError
-from xmodio.plant import spelling
 from xmodio.plant.values import parse_duration
-from xmodio.support import checks
+from xmodio.support import checks, spelling
 
 T = TypeVar("T")
 

@@ -6,6 +6,8 @@ import numbers
 import operator
 from typing import Any, Self
 
+from xmodio.support.spelling import fold
+
 
 def integer(name: str, value: Any, low: int, high: int) -> int:
     """Return `value` as an int from `low` to `high`. Takes numpy integers, refuses bools."""
@@ -62,11 +64,7 @@ class Spelled(enum.StrEnum):
     @classmethod
     def _missing_(cls, value: object) -> Self:
         for member in cls:
-            if isinstance(value, str) and _fold(value) == _fold(member.value):
+            if isinstance(value, str) and fold(value) == fold(member.value):
                 return member
         allowed = ", ".join(member.value for member in cls)
         raise ValueError(f"{cls.__name__} must be one of {allowed}, not {value!r}")
-
-
-def _fold(spelling: str) -> str:
-    return "".join(c for c in spelling.casefold() if c not in "-_ ")

@@ -10,8 +10,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from xmodio.errors import FileFormatError
-from xmodio.plant.recording.existing import MismatchError, examine
-from xmodio.plant.recording.formats import Format
+from xmodio.serve.recording.existing import MismatchError, examine
+from xmodio.serve.recording.formats import Format
 
 log = logging.getLogger("xmodio.recording")
 

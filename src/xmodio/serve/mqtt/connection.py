@@ -20,7 +20,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from xmodio.errors import XmodioError
-from xmodio.plant.mqtt.broker import PASSWORD_VARIABLE, Broker
+from xmodio.serve.mqtt.broker import PASSWORD_VARIABLE, Broker
 from xmodio.support.tasks import uninterrupted
 
 _ANSWER_TIMEOUT = 10.0

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from xmodio.plant.mqtt.topics import Topics
 from xmodio.polling import Point
+from xmodio.serve.mqtt.topics import Topics
 
 # Home Assistant shows "None" as unknown.
 _BOOLEAN = "{{ 'None' if value_json.value is none else 'ON' if value_json.value else 'OFF' }}"

@@ -11,10 +11,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from xmodio.plant.record_fields import fields, utc
-from xmodio.plant.recording.file import RecordingFile
-from xmodio.plant.recording.formats import format_for
 from xmodio.polling import Poller
+from xmodio.serve.record_fields import fields, utc
+from xmodio.serve.recording.file import RecordingFile
+from xmodio.serve.recording.formats import format_for
 from xmodio.support.tasks import in_thread, uninterrupted
 from xmodio.values import Quality
 

@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 
 from tests.support import ROOT, cli
 from xmodio import MCB537, Poller
-from xmodio.plant.mqtt.broker import broker_for
-from xmodio.plant.mqtt.commands import Commands
-from xmodio.plant.mqtt.settings import MqttSettings
-from xmodio.plant.mqtt.topics import Topics
+from xmodio.plant.mqtt_settings import MqttSettings
+from xmodio.serve.mqtt.broker import broker_for
+from xmodio.serve.mqtt.commands import Commands
+from xmodio.serve.mqtt.topics import Topics
 from xmodio.sim import MCB537Simulator
 
 PLANT = Path("plant.toml")

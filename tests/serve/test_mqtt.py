@@ -12,10 +12,10 @@ from tests.cabinet import POINTS, cabinet_on_pty, command, ending, running, unti
 from tests.mosquitto import Mosquitto
 from xmodio.errors import FileFormatError
 from xmodio.plant import load
-from xmodio.plant.mqtt import bridge as bridge_module
-from xmodio.plant.mqtt import connection
-from xmodio.plant.mqtt.bridge import Bridge
-from xmodio.plant.mqtt.connection import RefusedError
+from xmodio.serve.mqtt import bridge as bridge_module
+from xmodio.serve.mqtt import connection
+from xmodio.serve.mqtt.bridge import Bridge
+from xmodio.serve.mqtt.connection import RefusedError
 
 STATUS = "xmodio/a/status"
 

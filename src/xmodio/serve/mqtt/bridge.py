@@ -10,13 +10,13 @@ from typing import Any
 import aiomqtt
 
 from xmodio.plant import Plant
-from xmodio.plant.mqtt.broker import broker_for
-from xmodio.plant.mqtt.commands import Commands
-from xmodio.plant.mqtt.connection import Connection, RefusedError
-from xmodio.plant.mqtt.discovery import describe
-from xmodio.plant.mqtt.topics import Topics
-from xmodio.plant.record_fields import fields
 from xmodio.polling import Point
+from xmodio.serve.mqtt.broker import broker_for
+from xmodio.serve.mqtt.commands import Commands
+from xmodio.serve.mqtt.connection import Connection, RefusedError
+from xmodio.serve.mqtt.discovery import describe
+from xmodio.serve.mqtt.topics import Topics
+from xmodio.serve.record_fields import fields
 from xmodio.support.tasks import uninterrupted, until_one_ends
 from xmodio.values import Reading
 

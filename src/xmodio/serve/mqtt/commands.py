@@ -10,9 +10,9 @@ import attrs
 
 from xmodio.channels import Line
 from xmodio.errors import XmodioError
-from xmodio.plant.mqtt.topics import Topics
 from xmodio.plant.values import parse_value
 from xmodio.polling import Point
+from xmodio.serve.mqtt.topics import Topics
 
 log = logging.getLogger("xmodio.mqtt")
 

@@ -6,7 +6,7 @@ from typing import BinaryIO
 
 import attrs
 
-from xmodio.plant.recording.formats import VERSION, Format, csv_cells
+from xmodio.serve.recording.formats import VERSION, Format, csv_cells
 from xmodio.support import user_text
 
 _WINDOW = 256 * 1024

@@ -7,7 +7,7 @@ from pathlib import Path
 import attrs
 
 from xmodio.errors import FileFormatError
-from xmodio.plant.mqtt.settings import MqttSettings
+from xmodio.plant.mqtt_settings import MqttSettings
 
 PASSWORD_VARIABLE = "XMODIO_MQTT_PASSWORD"
 

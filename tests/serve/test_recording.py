@@ -13,11 +13,11 @@ from tests.cabinet import POINTS, cabinet_on_pty, running, until
 from xmodio import MCB537, Poller, Quality, Reading
 from xmodio.errors import FileFormatError
 from xmodio.plant import load
-from xmodio.plant.record_fields import fields
-from xmodio.plant.recording import recorder as recorder_module
-from xmodio.plant.recording.file import RecordingFile
-from xmodio.plant.recording.formats import format_for
-from xmodio.plant.recording.recorder import Recorder
+from xmodio.serve.record_fields import fields
+from xmodio.serve.recording import recorder as recorder_module
+from xmodio.serve.recording.file import RecordingFile
+from xmodio.serve.recording.formats import format_for
+from xmodio.serve.recording.recorder import Recorder
 
 HEADER = "time,point,value,unit,quality,error,version"
 ROW = {

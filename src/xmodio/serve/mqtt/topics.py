@@ -6,7 +6,7 @@ import socket
 from collections.abc import Iterable
 from pathlib import Path
 
-from xmodio.plant.mqtt.settings import MqttSettings
+from xmodio.plant.mqtt_settings import MqttSettings
 
 _LONGEST_LEVEL = 1000
 

@@ -1,0 +1,1 @@
+"""What runs beside a plant, on its public API alone."""
