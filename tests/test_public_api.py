@@ -1,7 +1,10 @@
 """What is released stays. To add to it, run tools/list_public_api.py."""
 
+import pytest
+
 import xmodio
 from tests.support import ROOT, python
+from tools.list_public_api import LISTING, RELEASED, gained
 
 POSIX_ONLY = ("termios", "tty", "pty", "fcntl", "resource", "grp", "pwd")
 HEAVY = ("typer", "rich", "textual", "cattrs", "aiomqtt", "serialx", "xmodio.sim")
@@ -10,6 +13,29 @@ HEAVY = ("typer", "rich", "textual", "cattrs", "aiomqtt", "serialx", "xmodio.sim
 def test_the_public_names_and_signatures_are_pinned():
     done = python(ROOT / "tools/list_public_api.py", "--print")
     assert done.out.splitlines() == (ROOT / "tests/public_api.txt").read_text("utf-8").splitlines()
+
+
+def test_every_released_line_still_holds():
+    listed = set(LISTING.read_text("utf-8").splitlines())
+    assert [line for line in RELEASED.read_text("utf-8").splitlines() if line not in listed] == []
+
+
+@pytest.mark.parametrize(
+    ("released", "now", "added"),
+    [
+        ("f(a, *, b=1)", "f(a, *, c=(1, 2), b=1)", ["c=(1, 2)"]),
+        ("f(a) async", "f(a, *, b=1) async", ["b=1"]),
+        ("f(a, b=1)", "f(a, c=2, b=1)", None),
+        ("f(a, b=1)", "f(a, *, b=1, c=2)", None),
+        ("f(a, *, b=1)", "f(a, *, b=2, c=1)", None),
+        ("f(a)", "f(a, *, b)", None),
+        ("f(a)", "f(a, b=1) async", None),
+        ("command: xmodio read FILE --json", "command: xmodio read FILE --to --json", ["--to"]),
+        ("command: xmodio read FILE --json", "command: xmodio read URL FILE --json", None),
+    ],
+)
+def test_a_signature_may_only_gain_what_no_caller_notices(released, now, added):
+    assert gained(released, now) == added
 
 
 def test_the_drivers_open_alike():

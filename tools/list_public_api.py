@@ -1,6 +1,9 @@
 """Write tests/public_api.txt: every public name, with its signature.
 
 python tools/list_public_api.py [--print]
+
+The list only grows. A released signature keeps its line, and each optional argument that it has
+gained stands on a line of its own.
 """
 
 import ast
@@ -14,6 +17,7 @@ from pathlib import Path
 import attrs
 
 LISTING = Path(__file__).resolve().parent.parent / "tests/public_api.txt"
+RELEASED = LISTING.parent / "released/0.1.0/public_api.txt"
 PACKAGES = (
     "xmodio",
     "xmodio.bench",
@@ -127,8 +131,44 @@ def commands(command=None, path="xmodio"):
         yield from commands(subcommand, f"{path} {name}")
 
 
+def split(line):
+    """A line's subject, its arguments, and what follows them."""
+    if command := re.fullmatch(r"(command:(?: [a-z][\w-]*)+)(.*)", line):
+        return command[1], command[2].split(), ""
+    if call := re.fullmatch(r"([\w.]+)\((.*)\)( async)?", line):
+        return call[1] + "()", re.split(r", (?![^(]*\))", call[2]) if call[2] else [], call[3]
+    return line, [], ""
+
+
+def gained(released, line):
+    """The arguments that `line` adds, or None if a call that worked would not work now."""
+    (_, old, old_end), (subject, new, new_end) = split(released), split(line)
+    if old_end != new_end or [word for word in new if word in old] != old:
+        return None
+    added = [word for word in new if word not in old]
+    if subject.startswith("command:"):
+        return added if all(word.startswith("-") for word in added) else None
+    positional = new[: new.index("*")] if "*" in new else new
+    kept = [word for word in positional if word in old]
+    if positional[: len(kept)] != kept or not set(old[: [*old, "*"].index("*")]) <= set(kept):
+        return None
+    added = [word for word in added if word != "*"]
+    return added if all("=" in word for word in added) else None
+
+
+def grown(current):
+    released = {split(line)[0]: line for line in RELEASED.read_text("utf-8").splitlines()}
+    for line in current:
+        subject = split(line)[0]
+        if subject in released and (added := gained(released[subject], line)):
+            yield released[subject]
+            yield from (f"{subject} also takes {word}" for word in added)
+        else:
+            yield line
+
+
 if __name__ == "__main__":
-    listing = "\n".join(lines()) + "\n"
+    listing = "\n".join(grown(lines())) + "\n"
     if "--print" in sys.argv:
         sys.stdout.write(listing)
     else:
