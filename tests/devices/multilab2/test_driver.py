@@ -163,7 +163,7 @@ async def test_run_ins_reports_progress_and_names_the_line_that_failed(simulator
     ):
         await card.run_ins(tmp_path / "x.ins", progress=lambda *x: seen.append(x))
     assert seen == [(0, 20), (10, 20), (10, 20), (20, 20)]
-    assert (simulator.os_file, simulator.osx._busy) == ("\\OSX\\Ä.10R", False)
+    assert (simulator.os_file, simulator.osx.busy) == ("\\OSX\\Ä.10R", False)
 
 
 @pytest.mark.parametrize(("first", "changed"), [("M2DEVICE 380", False), ("M2PAR 1 0 01", True)])

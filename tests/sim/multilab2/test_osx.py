@@ -112,7 +112,7 @@ def test_the_sampler_fills_its_area_and_stops():
     osx.run_until(0.002)
     assert task.descriptor.waiting == 4
     osx.run_until(1)
-    assert (task.read_data(6), task.get(0), osx._busy) == (b"\0\0\1\0\2\0", 4, False)
+    assert (task.read_data(6), task.get(0), osx.busy) == (b"\0\0\1\0\2\0", 4, False)
 
 
 @pytest.mark.virtual_time

@@ -114,11 +114,13 @@ class Gateway:
 
     def _write_parameters(self, number: int, tail: bytes) -> None:
         task, runs = self._osx.task(number), []
+        area_size = task.descriptor.parameter_size
         while tail:
             _require(len(tail) >= codes.RUN_HEAD.size)
             (offset, size), tail = codes.RUN_HEAD.unpack_from(tail), tail[codes.RUN_HEAD.size :]
             _require(0 < size <= len(tail))
-            task._check_parameters(offset, size)
+            if offset + size > area_size:
+                raise Refusal(Status.OUTSIDE_PARAMETERS, area_size)
             runs.append((offset, tail[:size]))
             tail = tail[size:]
         for offset, data in runs:

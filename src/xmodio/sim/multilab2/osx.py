@@ -10,7 +10,7 @@ from typing import Any
 import attrs
 
 from xmodio.protocol.multilab2.addresses import FIRST_MEBIBYTE, FarPointer
-from xmodio.protocol.multilab2.codes import Status
+from xmodio.protocol.multilab2.codes import WORD, Status
 from xmodio.protocol.multilab2.tables import (
     TDT_SIZE,
     ProgramDescriptor,
@@ -31,6 +31,7 @@ MEMORY_SIZE = 4 * FIRST_MEBIBYTE
 
 _TICKS_PER_ROUND = CLOCK_HZ // ROUNDS_PER_SECOND
 _FIRST_FREE_ADDRESS = 0x10000
+_ACTIVATIONS_IN_TDT = 6
 
 
 class DataSizeFrom(checks.Spelled):
@@ -79,6 +80,7 @@ class OsX:
         self.memory = bytearray(MEMORY_SIZE)
         self.tasks: dict[int, SimulatedTask] = {}
         self._free_low, self._free_high = _FIRST_FREE_ADDRESS, FIRST_MEBIBYTE
+        self._tdt_addresses: dict[int, int] = {}
         self._handlers: dict[int, SimulatedTask] = {}
         self._unmasked: set[int] = set()
         self._awake: dict[int, SimulatedTask] = {}
@@ -91,7 +93,7 @@ class OsX:
         return self._ticks / CLOCK_HZ
 
     @property
-    def _busy(self) -> bool:
+    def busy(self) -> bool:
         """Whether any task will run as time passes."""
         return bool(self._awake) or self._timer_interrupts
 
@@ -145,6 +147,7 @@ class OsX:
         size = self._data_size(pdt, data_size, flags)
         tdt_address = self._lay_out(code, task, interrupt if on_interrupt else 0, size, file)
         installed = self.tasks[task] = SimulatedTask(self.memory, tdt_address, file)
+        self._tdt_addresses[task] = tdt_address
         if on_interrupt:
             self._handlers[interrupt] = installed
         try:
@@ -169,12 +172,10 @@ class OsX:
             return bytes(function(argument))
 
     def wake(self, task: int) -> None:
-        self._ni_task(task)._set_activations(1)
-        self._awake[task] = self.tasks[task]
+        self._set_activations(self._ni_task(task), 1)
 
     def sleep(self, task: int) -> None:
-        self._ni_task(task)._set_activations(0)
-        self._awake.pop(task, None)
+        self._set_activations(self._ni_task(task), 0)
 
     def start_timer_a(self, count: int) -> None:
         self._timer_count = checks.integer("count", count, 1, 1 << TIMER_BITS["A"])
@@ -208,9 +209,16 @@ class OsX:
             self._stop(task)
 
     def _stop(self, task: SimulatedTask) -> None:
-        if self._awake.pop(task.number, None):
-            task._set_activations(0)
+        if task.number in self._awake:
+            self._set_activations(task, 0)
         self._unmasked -= {number for number, owner in self._handlers.items() if owner is task}
+
+    def _set_activations(self, task: SimulatedTask, count: int) -> None:
+        WORD.pack_into(self.memory, self._tdt_addresses[task.number] + _ACTIVATIONS_IN_TDT, count)
+        if count:
+            self._awake[task.number] = task
+        else:
+            self._awake.pop(task.number, None)
 
     def _next_multiple(self, period: int, origin: int) -> int:
         return self._ticks + period - (self._ticks - origin) % period

@@ -94,7 +94,7 @@ class MultiLab2Simulator(Simulator):
         self._keep_running()
 
     def _keep_running(self) -> None:
-        if self._timer is None and self._loop and not self._loop.is_closed() and self._osx._busy:
+        if self._timer is None and self._loop and not self._loop.is_closed() and self._osx.busy:
             self._timer = self._loop.call_later(_CATCH_UP_PERIOD, self._tick)
 
     def _tick(self) -> None:

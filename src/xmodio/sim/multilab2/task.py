@@ -1,7 +1,7 @@
 """A simulated task: its tables and areas in the card's memory, and the base class of programs."""
 
 import struct
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar, Protocol
 
 from xmodio.errors import DeviceError
 from xmodio.protocol.multilab2 import layouts
@@ -9,10 +9,6 @@ from xmodio.protocol.multilab2.codes import Pointer, Status, reason
 from xmodio.protocol.multilab2.layouts import IntegerType
 from xmodio.protocol.multilab2.tables import TDT_SIZE, ProgramDescriptor, TaskDescriptor, pdt_size
 
-if TYPE_CHECKING:
-    from xmodio.sim.multilab2.osx import OsX
-
-_ACTIVATIONS_AT = 6
 _DATA_FIELDS_AT = 20
 _DATA_FIELDS = struct.Struct("<IIII")
 _POINTERS_AT = 28
@@ -26,6 +22,27 @@ class Refusal(DeviceError):
         self.status, self.detail = status, detail
 
 
+class SystemCalls(Protocol):
+    """What a program may ask of its operating system. `OsX` documents each member."""
+
+    memory: bytearray
+    tasks: dict[int, "SimulatedTask"]
+    led: bool
+
+    @property
+    def time(self) -> float: ...
+    def task(self, number: int) -> "SimulatedTask": ...
+    def call_procedure(self, task: int, number: int) -> None: ...
+    def call_function(self, task: int, number: int, argument: bytes) -> bytes: ...
+    def wake(self, task: int) -> None: ...
+    def sleep(self, task: int) -> None: ...
+    def start_timer_a(self, count: int) -> None: ...
+    def unmask(self, interrupt: int) -> None: ...
+    def mask(self, interrupt: int) -> None: ...
+    def interrupt(self, number: int) -> None: ...
+    def set_led(self, on: bool) -> None: ...
+
+
 class SimulatedProgram:
     """Stands in for a program's x86 code. Each installation makes one instance.
 
@@ -37,7 +54,7 @@ class SimulatedProgram:
     entries: ClassVar[tuple[str, ...]] = ()
     functions: ClassVar[tuple[str, ...]] = ()
 
-    def __init__(self, task: "SimulatedTask", osx: "OsX") -> None:
+    def __init__(self, task: "SimulatedTask", osx: SystemCalls) -> None:
         self.task, self.osx = task, osx
 
     def main(self) -> None:
@@ -90,9 +107,6 @@ class SimulatedTask:
         self._check_parameters(offset, len(data))
         start = self._parameters + offset
         self._memory[start : start + len(data)] = data
-
-    def _set_activations(self, count: int) -> None:
-        struct.pack_into("<H", self._memory, self._tdt_address + _ACTIVATIONS_AT, count)
 
     @property
     def room(self) -> int:
