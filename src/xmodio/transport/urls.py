@@ -10,6 +10,7 @@ _BUILT_IN = {
     "socket": "xmodio.transport.tcp:TcpTransport",
     "rfc2217": "xmodio.transport.serialx_port:SerialxTransport",
     "serialx": "xmodio.transport.serialx_port:SerialxTransport",
+    "sim": "xmodio.sim.registry:transport_for_url",
     "replay": "xmodio.transport.replay:ReplayTransport",
 }
 _ENTRY_POINTS = "xmodio.transports"
