@@ -1,14 +1,18 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+XMODIO_WINE ?= .venv-wine
 
-.PHONY: demo test lint bench soak
+.PHONY: demo test test-windows lint bench soak
 
 demo: $(VENV)/.library
 	$(BIN)/xmodio demo
 
 test: $(VENV)/.tools
 	$(BIN)/pytest -q -n 2
+
+test-windows: $(VENV)/.tools $(XMODIO_WINE)/.ready
+	XMODIO_WINE=$(XMODIO_WINE) $(BIN)/pytest -q tests/windows
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .
@@ -30,4 +34,8 @@ $(VENV)/.library: pyproject.toml
 
 $(VENV)/.tools: $(VENV)/.library
 	$(BIN)/python -m pip install -q -e ".[dev]"
+	touch $@
+
+$(XMODIO_WINE)/.ready: pyproject.toml tools/wine-setup | $(VENV)/.library
+	tools/wine-setup $(BIN)/python $(XMODIO_WINE)
 	touch $@
