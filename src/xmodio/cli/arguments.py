@@ -5,7 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from xmodio.plant.values import parse_duration
+from xmodio.support import checks
+from xmodio.support.durations import parse_duration
 
 Url = Annotated[
     str,
@@ -25,13 +26,20 @@ Timeout = Annotated[
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 PlantFile = Annotated[Path, typer.Argument(metavar="PLANT", help="A plant file.")]
 KeepTrying = Annotated[bool, typer.Option("--keep-trying", help="Start even if a port is missing.")]
+RunTime = Annotated[
+    str | None,
+    typer.Option("--seconds", metavar="TIME", help="Stop after this long, such as 90, 5min or 8h."),
+]
+Force = Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")]
 
 
 def seconds(option: str, text: str) -> float:
+    """The time above zero that an option gives. Every option for a duration goes through here."""
     try:
-        return parse_duration(text)
+        duration = parse_duration(text)
     except ValueError as error:
-        raise ValueError(f"{option}: {error}") from None
+        raise ValueError(f"{option} {error}") from None
+    return checks.positive(option, duration)
 
 
 def link_options(baudrate: int | None, timeout: str | None) -> dict[str, Any]:
