@@ -4,6 +4,7 @@ import codecs
 import os
 
 from xmodio.errors import FileFormatError
+from xmodio.support.user_paths import open_to_read
 
 _CTRL_Z = b"\x1a"
 # UTF-32 first: its little-endian mark starts with UTF-16's.
@@ -19,7 +20,7 @@ _MARKS = (
 def read_bytes(path: str | os.PathLike[str], limit: int) -> bytes:
     """Read a file of at most `limit` bytes, without ever loading more than that."""
     try:
-        with open(path, "rb") as file:
+        with open_to_read(path) as file:
             data = file.read(limit + 1)
     except OSError as error:
         raise FileFormatError(f"{path}: cannot be read: {error.strerror}") from error
