@@ -2,7 +2,9 @@
 
 import asyncio
 import contextlib
+import errno
 import os
+import string
 import sys
 import tempfile
 from collections.abc import AsyncIterator, Callable
@@ -74,6 +76,17 @@ class InProcessTransport(Transport):
             self._receiver.connection_lost(OSError("the simulator was disconnected"))
 
 
+def _make_link(link: str, pty: str) -> None:
+    """Replace nothing but the link that a killed simulator has left behind."""
+    old = os.readlink(link) if os.path.islink(link) else ""
+    if old.rstrip(string.digits) == pty.rstrip(string.digits):
+        # Numbers are used again: a pty that is younger than the link is not the one it meant.
+        if old != pty and os.path.exists(old) and os.stat(old).st_ctime <= os.lstat(link).st_mtime:
+            raise OSError(errno.EEXIST, f"it is in use, for {old}")
+        os.unlink(link)
+    os.symlink(pty, link)
+
+
 class _Pty:
     def __init__(self, line: SimulatedLine, link: str) -> None:
         if sys.platform == "win32":
@@ -87,7 +100,8 @@ class _Pty:
         try:
             tty.setraw(self._slave)
             os.set_blocking(self._master, False)
-            os.symlink(os.ttyname(self._slave), link)
+            self._name = os.ttyname(self._slave)
+            _make_link(link, self._name)
         except OSError as error:
             os.close(self._master)
             os.close(self._slave)
@@ -99,8 +113,9 @@ class _Pty:
         self._line.to_host = None
         self._loop.remove_reader(self._master)
         self._loop.remove_writer(self._master)
-        with contextlib.suppress(FileNotFoundError):
-            os.unlink(self._link)
+        with contextlib.suppress(OSError):
+            if os.readlink(self._link) == self._name:
+                os.unlink(self._link)
         os.close(self._master)
         os.close(self._slave)
 
