@@ -3,10 +3,7 @@
 import codecs
 import contextlib
 import math
-import os
 import queue
-import sys
-import threading
 import time
 from pathlib import Path
 from typing import Annotated
@@ -15,7 +12,7 @@ import typer
 
 from xmodio import ccbasic
 from xmodio.ccbasic.tokens import MAX_CODE
-from xmodio.cli import output
+from xmodio.cli import keyboard, output
 from xmodio.cli.files import save
 from xmodio.errors import FileFormatError
 from xmodio.protocol.c_control import terminals
@@ -88,13 +85,13 @@ def run(
     for setting in inputs or ():
         _set_input(machine, setting)
     decoder = codecs.getincrementaldecoder(encoding)("backslashreplace")
-    keyboard = _Keyboard()
+    typed = _Keyboard()
     machine.press_start()
     began = time.monotonic()
     while machine.running and machine.time < limit - 1e-6:
         if not machine.unread:
-            machine.send(keyboard.take(wait=fast and machine.waiting))
-        if machine.waiting and keyboard.ended:
+            machine.send(typed.take(wait=fast and machine.waiting))
+        if machine.waiting and typed.ended:
             output.note("stopped: the program waits for input, and there is no more")
             break
         try:
@@ -167,7 +164,7 @@ class _Keyboard:
     def __init__(self) -> None:
         self.ended = False
         self._bytes: queue.Queue[bytes] = queue.Queue(4096)
-        threading.Thread(target=self._read, daemon=True).start()
+        keyboard.listen(self._bytes.put)
 
     def take(self, wait: bool) -> bytes:
         with contextlib.suppress(queue.Empty):
@@ -175,13 +172,3 @@ class _Keyboard:
             self.ended = not byte
             return byte
         return b""
-
-    def _read(self) -> None:
-        previous = b""
-        # Unbuffered: a thread inside sys.stdin would hold its lock while Python shuts down.
-        with contextlib.suppress(OSError, ValueError, AttributeError):
-            while byte := os.read(sys.stdin.fileno(), 1):
-                if previous + byte != b"\r\n":
-                    self._bytes.put(b"\r" if byte == b"\n" else byte)
-                previous = byte
-        self._bytes.put(b"")

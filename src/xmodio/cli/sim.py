@@ -10,11 +10,14 @@ from typing import Annotated
 import typer
 
 from xmodio import service
-from xmodio.cli import output
+from xmodio.cli import buttons, output
 from xmodio.cli.arguments import DeviceName
 from xmodio.sim import PreciseLoop, Simulator
 from xmodio.sim.registry import SIMULATORS, simulator_for_url
 from xmodio.support import spelling
+
+# On Windows a signal does not wake a waiting loop: its handler runs when the loop next does.
+_SIGNAL_CHECK = 0.2
 
 
 def sim(
@@ -38,6 +41,8 @@ def sim(
 ) -> None:
     """Serve a simulator on a pty or TCP until Ctrl-C. The first line printed is its port.
 
+    To press a C-Control's button, type start or reset, or send SIGUSR1 or SIGUSR2.
+
     Example: xmodio sim i2c-modem --set moving --link /tmp/modem
     """
     if link is not None and tcp is not None:
@@ -54,9 +59,13 @@ def sim(
 async def _serve(simulator: Simulator, link: Path | None, address: tuple[str, int] | None) -> None:
     server = simulator.serve_pty(link) if address is None else simulator.serve_tcp(*address)
     async with server as port:
+        advice = f"A simulated {simulator.name} is listening there. Ctrl-C ends it."
+        if isinstance(simulator, buttons.HasButtons):
+            advice += f"\n{buttons.connect(simulator)}"
         output.say(port)
-        output.note(f"A simulated {simulator.name} is listening there. Ctrl-C ends it.")
-        await asyncio.Event().wait()
+        output.note(advice)
+        while True:  # noqa: ASYNC110
+            await asyncio.sleep(_SIGNAL_CHECK)
 
 
 def _address(text: str) -> tuple[str, int]:
