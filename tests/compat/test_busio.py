@@ -68,3 +68,14 @@ def test_deinit_frees_the_port(i2c, simulator):
         i2c.scan()
     with BusioI2C(simulator.transport(), timeout=5) as again:
         assert again.probe(0x20)
+
+
+def test_blinka_s_names_and_lists(i2c, chip):
+    chip.answer = b"xy"
+    into = [0, 0, 0]
+    i2c.writeto_then_readfrom(0x50, buffer_out=[True], buffer_in=into, in_start=1, stop=True)
+    i2c.readfrom_into(0x50, into, end=1)
+    i2c.writeto(0x50, b"a", stop=False)
+    assert (chip.transfers, bytes(into)) == ([b"\x01", 2, 1, b"a"], b"xxy")
+    with pytest.raises(TypeError, match="multiple values"):
+        i2c.writeto_then_readfrom(0x50, out_buffer=b"a", buffer_out=b"b", in_buffer=into)

@@ -151,3 +151,10 @@ def test_a_borrowed_modem_stays_open_and_its_drivers_follow_the_writes(simulator
         with pytest.raises(TypeError, match="'speed' cannot be set"):
             SMBus(modem, speed=9000)
     assert simulator.cards[0x20].latch == 0x0E
+
+
+def test_true_and_false_are_bytes(bus, chip):
+    bus.write_byte(0x50, True)
+    bus.write_word_data(0x50, False, True)
+    bus.write_i2c_block_data(0x50, True, [False, True])
+    assert chip.transfers == [b"\x01", b"\x00\x01\x00", b"\x01\x00\x01"]

@@ -1,10 +1,25 @@
 """The methods of CircuitPython's `busio.I2C`, with its argument names."""
 
+import functools
 import threading
-from typing import Any, Self
+from collections.abc import Callable
+from typing import Any, Self, TypeVar, cast
 
 from xmodio.compat.bus import Bus, BusError, ModemLike
 from xmodio.errors import NoAcknowledgeError
+
+F = TypeVar("F", bound=Callable[..., None])
+
+_BLINKA_NAMES = {"buffer_out": "out_buffer", "buffer_in": "in_buffer"}
+
+
+def _also_with_blinka_names(method: F) -> F:
+    @functools.wraps(method)
+    def renaming(*args: Any, **kwargs: Any) -> None:
+        renamed = {_BLINKA_NAMES[name]: kwargs.pop(name) for name in _BLINKA_NAMES & kwargs.keys()}
+        method(*args, **kwargs, **renamed)
+
+    return cast(F, renaming)
 
 
 class BusioI2C:
@@ -51,13 +66,23 @@ class BusioI2C:
     def readfrom_into(
         self, address: int, buffer: Any, *, start: int = 0, end: int | None = None
     ) -> None:
-        space = _space(buffer, start, end)
-        space[:] = self._bus.read(address, len(space))
+        """Fill the buffer, or that slice of it."""
+        size, fill = _filler(buffer, start, end)
+        fill(self._bus.read(address, size))
 
-    def writeto(self, address: int, buffer: Any, *, start: int = 0, end: int | None = None) -> None:
-        """Writing nothing probes by reading two bytes: the modem cannot send an address alone."""
+    def writeto(
+        self,
+        address: int,
+        buffer: Any,
+        *,
+        start: int = 0,
+        end: int | None = None,
+        stop: bool = True,
+    ) -> None:
+        """A stop always follows. Writing nothing probes for the chip, by reading two bytes."""
         self._bus.write(address, _content(buffer, start, end))
 
+    @_also_with_blinka_names
     def writeto_then_readfrom(
         self,
         address: int,
@@ -68,10 +93,11 @@ class BusioI2C:
         out_end: int | None = None,
         in_start: int = 0,
         in_end: int | None = None,
+        stop: bool = False,
     ) -> None:
-        """No other transfer comes between the two, but a stop does."""
-        data, space = _content(out_buffer, out_start, out_end), _space(in_buffer, in_start, in_end)
-        space[:] = self._bus.write_then_read(address, data, len(space))
+        """No other transfer comes between the two, but a stop does, whatever `stop` says."""
+        size, fill = _filler(in_buffer, in_start, in_end)
+        fill(self._bus.write_then_read(address, _content(out_buffer, out_start, out_end), size))
 
 
 def _content(buffer: Any, start: int, end: int | None) -> bytes:
@@ -80,10 +106,17 @@ def _content(buffer: Any, start: int, end: int | None) -> bytes:
     return bytes((buffer if isinstance(buffer, list | tuple) else memoryview(buffer))[start:end])
 
 
-def _space(buffer: Any, start: int, end: int | None) -> memoryview:
-    """Checked before the transfer, since a read may take data from the chip for good."""
+def _filler(buffer: Any, start: int, end: int | None) -> tuple[int, Callable[[bytes], None]]:
+    """How many bytes fit, and how to put them there.
+
+    The buffer is checked before the transfer, since a read may take data from the chip for good.
+    """
+    if isinstance(buffer, list):
+        place = slice(start, end)
+        return len(buffer[place]), functools.partial(buffer.__setitem__, place)
     view = memoryview(buffer)
     if view.readonly:
         raise TypeError(f"the buffer to read into must be writable, not {type(buffer).__name__}")
     view = view[start:end]
-    return view.cast("B") if len(view) else view
+    view = view.cast("B") if len(view) else view
+    return len(view), functools.partial(view.__setitem__, slice(None))

@@ -165,8 +165,9 @@ class SMBus:
 
 
 def _packed(name: str, value: int, size: int = 1) -> bytes:
-    """Drivers write `~mask`, which is negative. What is too large is refused, not cut down."""
+    """Drivers write `~mask`, which is negative, and `True`. What is too large is refused."""
     limit = 1 << 8 * size
+    value = int(value) if isinstance(value, bool) else value
     return (checks.integer(name, value, -limit, limit - 1) % limit).to_bytes(size, "little")
 
 
