@@ -15,6 +15,14 @@ BACKSLASH_ADVICE = (
     "a backslash between double quotes starts an escape; use single quotes, as in '\\\\.\\COM10'"
 )
 _QUOTED_OR_COMMENT = re.compile(r""""[^"]*"|'[^']*'|#.*""")
+_MOST_PARTS = 16
+# Dots in strings and comments do not count. A string that does not end takes all that it can, so
+# that no stretch is searched twice.
+_TOKEN = re.compile(
+    r'"""(?:[^"\\]|\\[\s\S]|"(?!""))*+"{0,5}|"(?:[^"\\\n]|\\.)*+"?'
+    r"|'''(?:[^']|'(?!''))*+'{0,5}|'[^'\n]*+'?"
+    r"|#.*|(?P<dot>\.)|(?P<end>[\n=,])"
+)
 # Tried in this order on the faulty line, with its strings emptied and its comment gone.
 _SLIPS = (
     (r"[“”„‘’]", 'these are typographic quotes; use straight ones (")'),
@@ -35,20 +43,33 @@ _SLIPS = (
 
 def read_toml(path: Path) -> dict[str, Any]:
     data = user_text.read_bytes(path, LARGEST_FILE)
-    text = user_text.decode(data, str(path), _CODE_PAGE)
     encoding = user_text.detect_encoding(data, _CODE_PAGE)
+    text, _, rest = user_text.decode_as(data, str(path), encoding).partition("\x1a")
     # No plant file comes from DOS, so what follows is no left-over, and may hold safe values.
-    if data.decode(encoding, "replace").partition("\x1a")[2].strip("\x1a\0\r\n "):
+    if rest.strip("\x1a\0\n "):
         line = text.count("\n") + 1
         raise FileFormatError(f"{path}:{line}: there is a Ctrl-Z character here; delete it")
+    text = text.rstrip("\0")
     if encoding == _CODE_PAGE:
         _refuse_other_code_pages(path, text)
+    _refuse_long_keys(path, text)
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise FileFormatError(_explain(path, text, str(error))) from None
     except (RecursionError, ValueError):
         raise FileFormatError(f"{path}: a value is too long or too deeply nested") from None
+
+
+def _refuse_long_keys(path: Path, text: str) -> None:
+    """tomllib's time and memory grow with the square of the number of a key's parts."""
+    parts = 1
+    for token in _TOKEN.finditer(text):
+        if token["end"]:
+            parts = 1
+        elif token["dot"] and (parts := parts + 1) > _MOST_PARTS:
+            line = text.count("\n", 0, token.start()) + 1
+            raise FileFormatError(f"{path}:{line}: a key has more than {_MOST_PARTS} dotted parts")
 
 
 def _refuse_other_code_pages(path: Path, text: str) -> None:

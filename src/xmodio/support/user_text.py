@@ -52,13 +52,18 @@ def decode(data: bytes, name: str, fallback: str) -> str:
     encoding = detect_encoding(data, fallback)
     if not encoding.startswith(("utf-16", "utf-32")):
         data = data.partition(_CTRL_Z)[0]
+    return decode_as(data, name, encoding).partition("\x1a")[0].rstrip("\0")
+
+
+def decode_as(data: bytes, name: str, encoding: str) -> str:
+    """Decode all of a file's bytes. Lines end in LF afterwards."""
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
         raise FileFormatError(
             f"{name}: byte {error.start} is not valid {encoding}; save the file as UTF-8"
         ) from error
-    return text.partition("\x1a")[0].rstrip("\0").replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def read_text(path: str | os.PathLike[str], limit: int, fallback: str) -> str:
