@@ -7,12 +7,13 @@ import pytest
 
 from tests.support import ROOT, python
 from xmodio.compat import BusioI2C, SMBus
-from xmodio.sim import PCF8574Model
+from xmodio.sim import MCP3424Model, PCF8574Model
 
 if os.name != "posix":
     pytest.skip("RPLCD imports smbus2, which needs fcntl", allow_module_level=True)
 
 import adafruit_pcf8574
+import MCP342x
 import RPLCD.i2c
 from adafruit_pcf8591.analog_in import AnalogIn
 from adafruit_pcf8591.analog_out import AnalogOut
@@ -98,3 +99,17 @@ def test_the_lcd_example_runs():
     outcome = python(ROOT / "examples" / "lcd.py")
     assert (outcome.code, outcome.err) == (0, "")
     assert "Hello from xmodio" in outcome.out
+
+
+@pytest.mark.parametrize(
+    ("channel", "resolution", "gain", "volts"),
+    [(0, 12, 1, 1.234), (1, 14, 2, -0.500125), (2, 16, 8, 0.1), (3, 18, 1, -2.000015625)],
+)
+def test_mcp342x(simulator, channel, resolution, gain, volts):
+    card = simulator.add(MCP3424Model(0x68))
+    card.clock = itertools.count(step=0.02).__next__
+    card.inputs = [0.7] * 4
+    card.inputs[channel] = volts
+    with SMBus(simulator.transport(), timeout=5) as bus:
+        adc = MCP342x.MCP342x(bus, 0x68, channel=channel, resolution=resolution, gain=gain)
+        assert adc.convert_and_read(sleep=False) == pytest.approx(volts, abs=1e-9)

@@ -105,6 +105,8 @@ def test_an_error_names_the_file_the_key_and_the_cause(
     [
         ("[poller]\nreadback = 0", "poller.readback: readback must be above 0"),
         ("[mqtt]\nhots = 'a'", "mqtt.hots: there is no key 'hots'; did you mean 'host'?"),
+        ("[mqtt]\npassword = 'x'", "mqtt.password: a password does not belong in this file"),
+        ("[mqtt]\nPass_Word = 'x'", "XMODIO_MQTT_PASSWORD"),
         ("[mqtt]\nport = 70000", "mqtt.port: port must be from"),
         ("[mqtt]\ntls = 'false'", "mqtt.tls: must be true or false"),
         (ON_BOARD + "channel = 'AIN1'\nactive_low = true", "points.x.active_low: AIN1 is analog"),
@@ -161,6 +163,20 @@ def test_files_that_are_no_plant(tmp_path):
     assert "no device" in complaint(written(tmp_path, "version = 1"))
     assert "nested" in complaint(written(tmp_path, "a = " + "[" * 5000))
     assert "1,000,000 bytes" in complaint(written(tmp_path, "#" * 1_000_001))
+
+
+@pytest.mark.parametrize("form", ["{} = 1", "[{}]", "[[{}]]", "x = {{ {} = 1 }}"])
+@pytest.mark.parametrize("part", ["a", '"="', " '#' "])
+def test_a_key_of_very_many_parts_is_refused_before_it_is_parsed(tmp_path, form, part):
+    text = "version = 1\n" + form.format(".".join([part] * 20_000))
+    assert ".toml:2: a key has more than 16 dotted parts" in complaint(written(tmp_path, text))
+
+
+@pytest.mark.parametrize("quote", ['"', "'", '"""', "'''"])
+def test_dots_in_text_and_comments_are_no_parts(tmp_path, quote):
+    dots = "." * 50
+    path = edited_example(tmp_path, add=f"unit = {quote}{dots}{quote}  # {dots}")
+    assert xmodio.load(path).points["lamp"].unit == dots
 
 
 LINES = EXAMPLE.read_text(encoding="utf-8").splitlines()

@@ -66,7 +66,7 @@ async def test_the_example_runs_as_it_is():
         assert {point.reading.quality for point in plant.points.values()} == {"good"}
         assert plant.points["temperature"].reading.value == pytest.approx(20, abs=0.3)
     assert isinstance(plant, xmodio.Poller)
-    assert (plant.path, plant._mqtt, plant._mqtt_writable) == (EXAMPLE, None, frozenset())
+    assert (plant.path, plant.settings.mqtt, plant.writable_over("mqtt")) == (EXAMPLE, None, set())
     assert [plant.points[n].period for n in ("door", "pressure", "pump")] == [0.02, 0.25, 1]
 
 
@@ -96,7 +96,7 @@ async def test_every_type_and_option_in_any_letter_case(tmp_path, simulators):
     assert simulators["mcb537"].modules == ["OPTOIO-8"]
     assert simulators["mcb537"].latches["B"] == 0x7F
     assert (points["k1"].period, points["room"].period) == (2, 60)
-    assert plant._mqtt_writable == {points["speed"]}
+    assert plant.writable_over("mqtt") == {points["speed"]}
 
 
 @pytest.mark.virtual_time
@@ -165,7 +165,7 @@ async def test_devices_are_closed_even_if_a_safe_value_fails(simulators):
 
 def test_mqtt_table(tmp_path):
     plant = xmodio.load(edited_example(tmp_path, add='[mqtt]\nhost = "broker.local"\nport = 1884'))
-    assert (plant._mqtt.host, plant._mqtt.port) == ("broker.local", 1884)
+    assert (plant.settings.mqtt.host, plant.settings.mqtt.port) == ("broker.local", 1884)
 
 
 def test_the_manual_s_examples_load(tmp_path):

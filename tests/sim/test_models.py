@@ -116,12 +116,26 @@ async def test_url_options():
         assert await modem.scan() == [0x38]
 
 
+@pytest.mark.virtual_time
+@pytest.mark.parametrize("query", ["cards=", "cards"])
+async def test_a_bus_without_cards(query):
+    async with xmodio.I2CModem.open(f"sim://i2c-modem?{query}") as modem:
+        assert await modem.scan() == []
+
+
 @pytest.mark.parametrize(
     ("url", "text"),
     [
         ("sim://plc", "mcb537, i2c-modem"),
         ("sim://mcb537?speed=1", "baudrate, timing"),
         ("sim://i2c-modem?cards=relay", "NAME@ADDRESS"),
+        ("sim://i2c-modem?cards=5", "NAME@ADDRESS"),
+        ("sim://i2c-modem?cards=lm75@144", "7 bits"),
+        ("sim://i2c-modem?baudrate", "baudrate must be a whole number, not ''"),
+        ("sim://i2c-modem?unknown_command=yes", "must be a whole number"),
+        ("sim://i2c-modem?filler=never", "filler must be true or false"),
+        ("sim://multilab2?programs=1", "none of the options"),
+        ("sim://c-control?program=404", "404"),
     ],
 )
 def test_bad_urls(url, text):

@@ -5,9 +5,10 @@ import math
 import time
 from collections.abc import Callable
 
-from xmodio.bench.commands import Command, commands_for
-from xmodio.bench.report import Report, Timing, advice_on
+from xmodio.bench.commands import commands_for
+from xmodio.bench.report import Report, Timing, advice_on, timing_of
 from xmodio.devices.base import Device, Progress, guarded
+from xmodio.devices.description import BenchCommand
 from xmodio.errors import ProtocolError, ReplyTimeoutError
 from xmodio.support import checks
 
@@ -40,7 +41,9 @@ async def measure(
     return Report(device.name, str(device._link.settings), timings, advice_on(timings))
 
 
-async def _time(device: Device, command: Command, count: int, step: Callable[[], None]) -> Timing:
+async def _time(
+    device: Device, command: BenchCommand, count: int, step: Callable[[], None]
+) -> Timing:
     loop, link = asyncio.get_running_loop(), device._link
     # On Windows the loop's clock moves in steps of 16 ms, the very thing that we look for.
     coarse = time.get_clock_info("monotonic").resolution > 1e-4
@@ -68,4 +71,4 @@ async def _time(device: Device, command: Command, count: int, step: Callable[[],
         fewest_bytes = min(fewest_bytes, moved)
         step()
     wire_limit = fewest_bytes * link.settings.byte_time + command.device_time
-    return Timing._of(command.name, times, errors, wire_limit)
+    return timing_of(command.name, times, errors, wire_limit)

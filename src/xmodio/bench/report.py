@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import Self
 
 import attrs
 
@@ -29,13 +28,6 @@ class Timing:
     ratio: float
     histogram: Sequence[tuple[float, int]]
 
-    @classmethod
-    def _of(cls, command: str, times: Sequence[float], errors: int, wire_limit: float) -> Self:
-        times = sorted(times)
-        p50, p95, p99 = (times[math.ceil(p * len(times) / 100) - 1] for p in (50, 95, 99))
-        ratio, bins = p50 / wire_limit, _histogram(times)
-        return cls(command, len(times), errors, p50, p95, p99, times[-1], wire_limit, ratio, bins)
-
 
 @attrs.frozen
 class Report:
@@ -45,6 +37,13 @@ class Report:
     line: str
     timings: Sequence[Timing]
     advice: Sequence[str]
+
+
+def timing_of(command: str, times: Sequence[float], errors: int, wire_limit: float) -> Timing:
+    times = sorted(times)
+    p50, p95, p99 = (times[math.ceil(p * len(times) / 100) - 1] for p in (50, 95, 99))
+    ratio, bins = p50 / wire_limit, _histogram(times)
+    return Timing(command, len(times), errors, p50, p95, p99, times[-1], wire_limit, ratio, bins)
 
 
 def advice_on(timings: Sequence[Timing]) -> list[str]:

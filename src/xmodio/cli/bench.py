@@ -9,9 +9,9 @@ from xmodio import service
 from xmodio.bench import Report, Timing, measure
 from xmodio.cli import output
 from xmodio.cli.arguments import Baudrate, DeviceName, Json, Timeout, Url, link_options
-from xmodio.plant.device_types import DEVICE_TYPES
+from xmodio.devices.description import open_device
+from xmodio.devices.registry import DEVICES
 from xmodio.sim import PreciseLoop
-from xmodio.support import spelling
 
 _BAR_WIDTH = 40
 
@@ -38,8 +38,7 @@ def bench(
 
     Example: xmodio bench i2c-modem /dev/ttyUSB0 --count 500
     """
-    kind = DEVICE_TYPES[spelling.find("device", device, DEVICE_TYPES)]
-    driver = kind.open(url, **link_options(baudrate, timeout))
+    driver = open_device(DEVICES.find(device)[1], url, **link_options(baudrate, timeout))
     card = None if address is None else _address(address)
 
     async def run() -> Report:

@@ -29,7 +29,7 @@ def check(file: PlantFile, json: Json = False) -> None:
 
 def _link(plant: Plant, device: str) -> dict[str, Any]:
     driver = plant.devices[device]
-    points = {point.name: point for point in plant._points_on(device)}
+    points = {point.name: point for point in plant.points_on(device)}
     budget = next((b for b in plant.budget() if b.periods.keys() == points.keys()), None)
     return {
         "port": driver.name,

@@ -10,7 +10,6 @@ from xmodio.cli import output
 from xmodio.cli.arguments import Json, PlantFile
 from xmodio.plant import Plant, load
 from xmodio.plant.values import format_value, parse_value
-from xmodio.support import spelling
 
 Readings = dict[Point[Any], Reading[Any]]
 
@@ -27,10 +26,8 @@ def read(
     Example: xmodio read plant.toml door level
     """
     # With keep_trying, a missing port costs its own points only.
-    plant = load(file, safe_values=False, keep_trying=True)
-    points = [_point(plant, name) for name in names or plant.points]
-    plant._keep_only(points)
-    readings = service.run(_read(plant, points))
+    plant = load(file, safe_values=False, keep_trying=True, points=names or None)
+    readings = service.run(_read(plant))
     _say(readings, json)
     failures: dict[str, list[str]] = {}
     for point, reading in readings.items():
@@ -66,12 +63,11 @@ def _write(
     text, *surplus = words
     if surplus:
         raise ValueError(f"write takes one value, with no unit; {surplus[0]!r} is too much")
-    plant = load(file, safe_values=False)
-    point = _point(plant, name)
+    plant = load(file, safe_values=False, points=[name])
+    point = plant.points[name]
     if not point.writable:
         raise ValueError(f"{point.name!r} is an input, and cannot be written")
     value = parse_value(point, text)
-    plant._keep_only([point])
 
     async def send() -> Readings:
         async with plant:
@@ -82,17 +78,11 @@ def _write(
     _say(service.run(send()), json)
 
 
-def _point(plant: Plant, name: str) -> Point[Any]:
-    if name not in plant.points:
-        raise ValueError(f"{plant.path}: {spelling.unknown('point', name, plant.points)}")
-    return plant.points[name]
-
-
-async def _read(plant: Plant, points: list[Point[Any]]) -> Readings:
+async def _read(plant: Plant) -> Readings:
     updates = plant.updates()
     async with plant:
         await plant.refresh()
-        readings = {point: point.reading for point in points}
+        readings = {point: point.reading for point in plant.points.values()}
     # A quick point may go stale during the wait for a slow one, though it was read well.
     async for point, reading in updates:
         if reading.quality is not Quality.STALE:

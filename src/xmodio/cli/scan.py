@@ -1,6 +1,6 @@
 """`xmodio scan`: the cards behind an I2C-Modem."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Annotated
 
 import typer
@@ -31,7 +31,10 @@ def scan(
         options["speed"] = speed
     found = service.run(_scan(I2CModem.open(url, **options)))
     if json:
-        cards = [{"address": a, "address_8bit": 2 * a, "may_be": chips_at(a)} for a in found]
+        cards = [
+            {"address": address, "address_8bit": 2 * address, "may_be": list(types)}
+            for address, types in chips_at(found).items()
+        ]
         output.say_json({"version": 1, "chips": cards})
     elif plant:
         output.say(starter_plant(url, options, found))
@@ -39,7 +42,8 @@ def scan(
         output.say("\n".join(_grid(found)))
         if found:
             output.say()
-            output.say_table(("address", "Horter (write/read)", "may be"), map(_row, found))
+            rows = (_row(address, types) for address, types in chips_at(found).items())
+            output.say_table(("address", "Horter (write/read)", "may be"), rows)
     if not found:
         output.note("The modem answers, but no card does. Check the cards' power and bus cable.")
 
@@ -69,6 +73,6 @@ def _grid(found: list[int]) -> Iterator[str]:
         yield f"{row:02x}: {' '.join(cells)}".rstrip()
 
 
-def _row(address: int) -> tuple[str, str, str]:
-    types = " or ".join(chips_at(address)) or "unknown"
+def _row(address: int, names: Iterable[str]) -> tuple[str, str, str]:
+    types = " or ".join(names) or "unknown"
     return f"{address:#04x}", f"{2 * address}/{2 * address + 1}", types

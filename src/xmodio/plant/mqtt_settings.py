@@ -1,7 +1,7 @@
 """The plant file's `[mqtt]` table."""
 
 import re
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 
@@ -43,6 +43,11 @@ class MqttSettings:
     `port` 0 is 1883, or 8883 with `tls`. An empty `name` is made of the machine's name and the
     plant file's. The three files are relative to the plant file.
     """
+
+    ADVICE: ClassVar = {
+        r".*(pass(w(or)?d|wort|phrase)?|pwd?|secret|token)": "a password does not belong in this "
+        "file; put it in the environment variable XMODIO_MQTT_PASSWORD",
+    }
 
     host: str = attrs.field(default="localhost", validator=_host)
     port: int = attrs.field(default=0, validator=_within(0, 65535))

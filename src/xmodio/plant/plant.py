@@ -4,10 +4,31 @@ import contextlib
 import types
 from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
-from xmodio.plant.mqtt_settings import MqttSettings
+import attrs
+
+from xmodio.devices.base import Device
+from xmodio.devices.chips.base import Chip
+from xmodio.plant.settings import Settings
 from xmodio.polling import Point, Poller
+from xmodio.support import spelling
+
+T = TypeVar("T")
+D = TypeVar("D", bound=Device)
+C = TypeVar("C", bound=Chip)
+V = TypeVar("V", bool, int, float)
+
+
+@attrs.frozen
+class Contents:
+    """What a file holds besides its points. `writable` has the points' names for each route."""
+
+    path: Path
+    settings: Settings
+    devices: Mapping[str, Device]
+    chips: Mapping[str, Chip]
+    writable: Mapping[str, Collection[str]]
 
 
 class Plant(Poller):
@@ -16,29 +37,60 @@ class Plant(Poller):
     At its end the safe values are written, and then the devices are closed.
     """
 
-    def __init__(self, path: Path, mqtt: MqttSettings | None, **options: float) -> None:
+    def __init__(self, contents: Contents, **options: float) -> None:
         super().__init__(**options)
-        self.path, self._mqtt = path, mqtt
-        self._mqtt_writable: frozenset[Point[Any]] = frozenset()
-        self._devices: dict[str, Any] = {}
-        self._chips: dict[str, Any] = {}
+        self.path = contents.path
+        self._contents = contents
         self._opened = contextlib.AsyncExitStack()
 
     @property
-    def devices(self) -> Mapping[str, Any]:
-        """The devices' drivers, by their names in the file."""
-        return types.MappingProxyType(self._devices)
+    def settings(self) -> Settings:
+        """The file's tables for what runs beside the plant, such as `settings.mqtt`."""
+        return self._contents.settings
 
     @property
-    def chips(self) -> Mapping[str, Any]:
-        """The chips' drivers, by their names in the file."""
-        return types.MappingProxyType(self._chips)
+    def devices(self) -> Mapping[str, Device]:
+        """The devices' drivers, by their names in the file. `device` gives one with its type."""
+        return types.MappingProxyType(self._contents.devices)
+
+    @property
+    def chips(self) -> Mapping[str, Chip]:
+        """The chips' drivers, by their names in the file. `chip` gives one with its type."""
+        return types.MappingProxyType(self._contents.chips)
+
+    def device(self, name: str, kind: type[D]) -> D:
+        """The device of that name, which must be a `kind`: `plant.device("board", MCB537)`."""
+        return self._driver("device", name, self.devices, kind)
+
+    def chip(self, name: str, kind: type[C]) -> C:
+        """The chip of that name, which must be a `kind`: `plant.chip("air", LM75)`."""
+        return self._driver("chip", name, self.chips, kind)
+
+    def point(self, name: str, kind: type[V]) -> Point[V]:
+        """The point of that name, whose values must be of that kind: bool, int or float."""
+        point = named(self.path, "point", name, self.points)
+        if point.kind is not kind:
+            raise TypeError(
+                f"{self.path}: the point {name!r} has values of type {point.kind.__name__}, "
+                f"not {getattr(kind, '__name__', kind)}"
+            )
+        return point
+
+    def points_on(self, device: str) -> list[Point[Any]]:
+        """The points of the device of that name, with those on its chips."""
+        line = named(self.path, "device", device, self.devices)._link
+        return [point for point in self.points.values() if point.channel._source.line is line]
+
+    def writable_over(self, route: str) -> frozenset[Point[Any]]:
+        """The outputs that the file opens to a route: for "mqtt", those with `mqtt_write`."""
+        names = named(self.path, "route", route, self._contents.writable)
+        return frozenset(self.points[name] for name in names if name in self.points)
 
     async def __aenter__(self) -> Self:
         if self._running:
             raise RuntimeError("this plant is running already")
         async with contextlib.AsyncExitStack() as opened:
-            for device in self._devices.values():
+            for device in self.devices.values():
                 await opened.enter_async_context(device)
             await super().__aenter__()
             self._opened = opened.pop_all()
@@ -48,13 +100,18 @@ class Plant(Poller):
         async with self._opened:
             await super().__aexit__(*exc_info)
 
-    def _points_on(self, device: str) -> list[Point[Any]]:
-        """A device's points, with those on its chips."""
-        line = self._devices[device]._link
-        return [point for point in self.points.values() if point.channel._source.line is line]
+    def _driver(self, what: str, name: str, drivers: Mapping[str, object], kind: type[T]) -> T:
+        driver = named(self.path, what, name, drivers)
+        if not isinstance(driver, kind):
+            raise TypeError(
+                f"{self.path}: the {what} {name!r} is of type {type(driver).__name__}, "
+                f"not {kind.__name__}"
+            )
+        return driver
 
-    def _keep_only(self, points: Collection[Point[Any]]) -> None:
-        """Before starting: drop the other points, and the devices that only they need."""
-        for point in set(self.points.values()).difference(points):
-            self.remove(point)
-        self._devices = {name: d for name, d in self._devices.items() if self._points_on(name)}
+
+def named(path: Path, what: str, name: str, things: Mapping[str, T]) -> T:
+    """One of a plant's things, or a `ValueError` with the nearest name."""
+    if name not in things:
+        raise ValueError(f"{path}: {spelling.unknown(what, str(name), things)}")
+    return things[name]

@@ -1,22 +1,23 @@
 """Version 1 of the plant file: the keys that all types share. None leaves a default alone.
 
-The types' own keys are in `device_types` and `chip_types`.
+The types' own keys come from their descriptions.
 """
 
 import functools
+import inspect
 from collections.abc import Callable, Mapping
-from typing import Any, TypeAlias
+from typing import Any, TypeVar
 
 import attrs
 
-from xmodio.channels import Channel
-from xmodio.plant.tables import Duration, OutputValue, Table
+from xmodio.devices.description import ChipType, DeviceType, Duration
+from xmodio.plant.settings import TABLES
+from xmodio.plant.tables import OutputValue
+
+K = TypeVar("K")
 
 VERSION = 1
-SECTIONS = ("version", "poller", "devices", "chips", "points", "mqtt")
-
-Channels: TypeAlias = Mapping[str, Callable[[], Channel[Any]]]
-"""Channels by name. Each is made on demand, since a driver's options may rule it out."""
+SECTIONS = ("version", "poller", "devices", "chips", "points", *TABLES)
 
 
 @attrs.frozen(kw_only=True)
@@ -51,6 +52,7 @@ class ChipKeys:
 @attrs.frozen(kw_only=True)
 class PointKeys:
     output: bool | None = None
+    # Each key ROUTE_write opens an output to commands from outside: see `Plant.writable_over`.
     mqtt_write: bool = False
     # From here on: the arguments of `Poller.add`.
     period: Duration | None = None
@@ -64,6 +66,11 @@ class PointKeys:
 
 
 POINT_OPTIONS = ("period", "safe", "restore", "scale", "offset", "unit", "deadband", "debounce")
+ROUTE_KEYS = {
+    key.removesuffix("_write"): key
+    for key in attrs.fields_dict(PointKeys)
+    if key.endswith("_write")
+}
 
 
 @attrs.frozen(kw_only=True)
@@ -74,19 +81,33 @@ class ChipPointKeys(PointKeys):
 
 @attrs.frozen(kw_only=True)
 class DevicePointKeys(PointKeys):
-    """Each type of device has a subclass, with the keys that choose one of its channels."""
-
     device: str
 
-    def make_channel(self, driver: Any, table: Table) -> Channel[Any]:
-        raise NotImplementedError
 
-    def two_way_pins(self) -> set[str]:
-        """The pins of this point that are either inputs or outputs, as the file says."""
-        return set()
+@functools.cache
+def device_keys(kind: DeviceType[Any]) -> type[DeviceKeys]:
+    return _extended(DeviceKeys, kind.options)
 
-    def can_be_output(self) -> bool:
-        return bool(self.two_way_pins())
+
+@functools.cache
+def chip_keys(kind: ChipType[Any]) -> type[ChipKeys]:
+    return _extended(ChipKeys, kind.options)
+
+
+@functools.cache
+def device_point_keys(kind: DeviceType[Any]) -> type[DevicePointKeys]:
+    if not callable(kind.channels):
+        return _extended(DevicePointKeys, {"channel": str}, required=("channel",))
+    keys = choosing_keys(kind.channels)
+    required = tuple(name for name, key in keys.items() if key.default is key.empty)
+    return _extended(DevicePointKeys, {n: key.annotation for n, key in keys.items()}, required)
+
+
+@functools.cache
+def choosing_keys(choose: Callable[..., object]) -> Mapping[str, inspect.Parameter]:
+    """The keys of a point that a description's function takes to choose the channel."""
+    parameters = inspect.signature(choose, eval_str=True).parameters
+    return {name: key for name, key in parameters.items() if key.kind is key.KEYWORD_ONLY}
 
 
 def given(keys: Any, *, without: tuple[str, ...] = ()) -> dict[str, Any]:
@@ -95,5 +116,12 @@ def given(keys: Any, *, without: tuple[str, ...] = ()) -> dict[str, Any]:
     return {key: value for key, value in values.items() if value is not None and key not in without}
 
 
-def numbered(prefix: str, count: int, make: Callable[[int], Channel[Any]]) -> Channels:
-    return {f"{prefix}{n}": functools.partial(make, n) for n in range(count)}
+def _extended(base: type[K], kinds: Mapping[str, Any], required: tuple[str, ...] = ()) -> type[K]:
+    fields = {
+        key: attrs.field(default=attrs.NOTHING if key in required else None, type=kind)
+        for key, kind in kinds.items()
+        if not hasattr(base, key)
+    }
+    if not fields:
+        return base
+    return attrs.make_class(base.__name__, fields, (base,), kw_only=True, eq=False, repr=False)

@@ -10,18 +10,15 @@ from typing import Any, NewType, TypeVar, cast
 import attrs
 import cattrs
 
+from xmodio.devices.description import Duration, KeyMistakeError, Pins
+from xmodio.devices.registry import broken
 from xmodio.errors import FileFormatError
 from xmodio.plant.values import parse_duration
 from xmodio.support import checks, spelling
 
 T = TypeVar("T")
 
-Duration = NewType("Duration", float)
 OutputValue = NewType("OutputValue", float)
-NameOrNumber = NewType("NameOrNumber", str)
-Texts = NewType("Texts", tuple[str, ...])
-Pins = NewType("Pins", int)
-"""A mask of eight pins, written as one, as a list of pins, or as true for all."""
 
 
 @attrs.frozen
@@ -33,10 +30,10 @@ class Table:
     content: Mapping[str, Any]
 
     def __str__(self) -> str:
-        return _dotted(self.keys)
+        return dotted(self.keys)
 
     def error(self, key: str | None, message: object) -> FileFormatError:
-        place = _dotted(self.keys if key is None else (*self.keys, key))
+        place = dotted(self.keys if key is None else (*self.keys, key))
         return FileFormatError(": ".join(filter(None, (str(self.path), place, str(message)))))
 
     @contextlib.contextmanager
@@ -44,17 +41,29 @@ class Table:
         """Lay a wrong argument at the first key among `named` that it mentions, or at `key`."""
         try:
             yield
+        except KeyMistakeError as error:
+            raise self.error(error.key, error) from None
         except (ValueError, TypeError) as error:
             words = re.findall(r"\w+", str(error))
             mentioned = (word for word in words if word in named and word in self.content)
             raise self.error(next(mentioned, key), error) from None
 
+    @contextlib.contextmanager
+    def driver_code(self, name: str) -> Iterator[None]:
+        """Name the driver that fails in this block, which may be another package's."""
+        try:
+            yield
+        except FileFormatError:
+            raise
+        except Exception as error:
+            raise self.error(None, broken(f"the driver {name!r}", error)) from error
+
     def table(self, key: str) -> "Table":
         """The table under `key`; an empty one if there is none."""
         content = self.content.get(key, {})
         if not isinstance(content, dict):
-            header = _dotted((*self.keys, key))
-            example = "" if self.keys or key in ("poller", "mqtt") else ".NAME"
+            header = dotted((*self.keys, key))
+            example = ".NAME" if not self.keys and key in ("devices", "chips", "points") else ""
             raise self.error(key, f"must be a table, under the heading [{header}{example}]")
         return Table(self.path, (*self.keys, key), content)
 
@@ -68,13 +77,20 @@ class Table:
 
     def choice(self, key: str, choices: Mapping[str, T], what: str, *, exact: bool = False) -> T:
         """What the name under `key` stands for."""
-        if key not in self.content:
-            raise self._missing(key)
-        with self.blame(key):
-            name = _text(self.content[key])
+
+        def find(name: str) -> T:
             if exact and name not in choices:
                 raise ValueError(spelling.unknown(what, name, choices))
             return choices[name if exact else spelling.find(what, name, choices)]
+
+        return self.look_up(key, find)
+
+    def look_up(self, key: str, find: Callable[[str], T]) -> T:
+        """What `find` makes of the name under `key`."""
+        if key not in self.content:
+            raise self._missing(key)
+        with self.blame(key):
+            return find(_text(self.content[key]))
 
     def refuse_other_keys(self, allowed: Collection[str]) -> None:
         for key, value in self.content.items():
@@ -85,8 +101,15 @@ class Table:
                 raise self.error(key, message)
 
     def structure(self, kind: type[T]) -> T:
-        """An instance of an attrs class, with a key for each of its fields."""
+        """An instance of an attrs class, with a key for each of its fields.
+
+        The class's `ADVICE`, if it has any, answers keys that people may expect in vain.
+        """
         fields = attrs.fields_dict(cast(Any, kind))
+        for key in self.content.keys() - fields.keys():
+            for expected, advice in getattr(kind, "ADVICE", {}).items():
+                if re.fullmatch(expected, spelling.fold(key)):
+                    raise self.error(key, advice)
         self.refuse_other_keys(fields)
         for key, field in fields.items():
             if field.default is attrs.NOTHING and key not in self.content:
@@ -108,7 +131,7 @@ class Table:
         return self.error(None, f"the key {key!r} is missing")
 
 
-def _dotted(keys: tuple[str, ...]) -> str:
+def dotted(keys: tuple[str, ...]) -> str:
     return ".".join(key if re.fullmatch(r"[\w-]+", key, re.ASCII) else quoted(key) for key in keys)
 
 
@@ -175,8 +198,8 @@ def _pins(value: Any) -> int:
     return checks.integer("a mask", _integer(value), 0, 0xFF)
 
 
-def _texts(value: Any) -> tuple[str, ...]:
-    return tuple(map(_text, value if isinstance(value, list) else [value]))
+def _texts(value: Any) -> list[str]:
+    return [*map(_text, value if isinstance(value, list) else [value])]
 
 
 def _wrong_type(wanted: str, value: Any) -> TypeError:
@@ -195,8 +218,9 @@ _HOOKS: dict[Any, Callable[[Any], Any]] = {
     OutputValue: _output_value,
     Duration: _duration,
     Pins: _pins,
-    NameOrNumber: lambda value: value if isinstance(value, str) else _integer(value),
-    Texts: _texts,
+    int | str: lambda value: value if isinstance(value, str) else _integer(value),
 }
 for _kind in _HOOKS:
     _converter.register_structure_hook(_kind, lambda value, kind: _HOOKS[kind](value))
+# cattrs finds a generic type by a test only.
+_converter.register_structure_hook_func(lambda kind: kind == list[str], lambda v, _: _texts(v))

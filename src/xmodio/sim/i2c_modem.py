@@ -5,7 +5,10 @@ from collections.abc import Iterable
 from typing import Any, TypeVar
 
 from xmodio.sim.base import Simulator
-from xmodio.sim.chips import MODELS, ChipModel, PCF8574Model, PCF8591Model
+from xmodio.sim.chips.base import ChipModel
+from xmodio.sim.chips.pcf8574 import PCF8574Model
+from xmodio.sim.chips.pcf8591 import PCF8591Model
+from xmodio.sim.registry import model_for
 from xmodio.transport.base import LineSettings
 
 M = TypeVar("M", bound=ChipModel)
@@ -37,7 +40,9 @@ class I2CModemSimulator(Simulator):
         self.speed = _SPEEDS[0]
         self._filler, self._unknown_command = filler, unknown_command
         self._frame = bytearray()
-        for card in map(_parse_card, cards.split(",")) if isinstance(cards, str) else cards:
+        if isinstance(cards, str):
+            cards = [model_for(card) for card in cards.split(",") if card.strip()]
+        for card in cards:
             self.add(card)
         if moving:
             self._animate()
@@ -108,14 +113,3 @@ class I2CModemSimulator(Simulator):
         card: ChipModel | None = self.cards.get(address >> 1) if address & 1 == direction else None
         self._keep_busy((1 + (0 if card is None else count)) * 9 / self.speed)
         return card
-
-
-def _parse_card(text: str) -> ChipModel:
-    name, _, address = text.strip().lower().partition("@")
-    try:
-        return MODELS[name](int(address, 0))
-    except (KeyError, ValueError):
-        raise ValueError(
-            f"a card must be NAME@ADDRESS, such as pcf8574@0x20, with a name among "
-            f"{', '.join(MODELS)}; not {text!r}"
-        ) from None

@@ -145,7 +145,7 @@ class PointRows:
 class LinkRows:
     def __init__(self, plant: Plant) -> None:
         self._devices = plant.devices
-        self._points = {name: plant._points_on(name) for name in plant.devices}
+        self._points = {name: plant.points_on(name) for name in plant.devices}
         self._history: collections.deque[tuple[float, dict[str, LinkStatistics]]]
         self._history = collections.deque(maxlen=_LOAD_SAMPLES)
         self.sample()

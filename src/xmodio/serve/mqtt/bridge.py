@@ -34,17 +34,18 @@ class Bridge:
     """`announce` is told of each connection. During an outage nothing is collected."""
 
     def __init__(self, plant: Plant, announce: Callable[[str], object] = log.info) -> None:
-        if plant._mqtt is None:
+        settings, writable = plant.settings.mqtt, plant.writable_over("mqtt")
+        if settings is None:
             raise ValueError(
                 f'{plant.path}: has no [mqtt] table; add one, with host = "NAME OF THE BROKER"'
             )
         self._plant, self._announce = plant, announce
-        self._broker = broker_for(plant._mqtt, plant.path)
-        self._topics = Topics(plant._mqtt, plant.path, plant.points)
-        self._commands = Commands(plant.points.values(), plant._mqtt_writable, self._topics)
+        self._broker = broker_for(settings, plant.path)
+        self._topics = Topics(settings, plant.path, plant.points)
+        self._commands = Commands(plant.points.values(), writable, self._topics)
         self._configs = dict(
-            describe(point, self._topics, point in plant._mqtt_writable)
-            for point in (plant.points.values() if plant._mqtt.discovery else ())
+            describe(point, self._topics, point in writable)
+            for point in (plant.points.values() if settings.discovery else ())
         )
         self._own_topics = {*self._configs, *map(self._topics.state, plant.points)}
         self._online_since: float | None = None

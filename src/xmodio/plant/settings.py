@@ -1,0 +1,20 @@
+"""The tables of a plant file that are for what runs beside the plant."""
+
+import typing
+
+import attrs
+
+from xmodio.plant.mqtt_settings import MqttSettings
+
+
+@attrs.frozen(kw_only=True)
+class Settings:
+    """Each is a table of the plant file, by its name there, or None if the file has none."""
+
+    mqtt: MqttSettings | None = None
+
+
+# The loader reads each field above as a table.
+TABLES: dict[str, type] = {
+    field.name: typing.get_args(field.type)[0] for field in attrs.fields(Settings)
+}
