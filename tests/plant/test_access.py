@@ -6,13 +6,10 @@ import xmodio
 from tests.plant.files import EXAMPLE, edited_example
 
 
-def test_points_devices_and_chips_with_their_types():
+def test_devices_and_chips_with_their_types():
     plant = xmodio.load(EXAMPLE)
-    assert plant.point("level", float) is plant.points["level"]
     assert plant.device("board", xmodio.MCB537) is plant.devices["board"]
     assert plant.chip("relays", xmodio.PCF8574) is plant.chips["relays"]
-    with pytest.raises(TypeError, match="'door' has values of type bool, not int"):
-        plant.point("door", int)
     with pytest.raises(TypeError, match="'modem' is of type I2CModem, not MCB537"):
         plant.device("modem", xmodio.MCB537)
     with pytest.raises(ValueError, match="did you mean 'relays'"):

@@ -1,8 +1,6 @@
 """Runs the commands and times them."""
 
-import asyncio
 import math
-import time
 from collections.abc import Callable
 
 from xmodio.bench.commands import commands_for
@@ -10,7 +8,7 @@ from xmodio.bench.report import Report, Timing, advice_on, timing_of
 from xmodio.devices.base import Device, Progress, guarded
 from xmodio.devices.description import BenchCommand
 from xmodio.errors import ProtocolError, ReplyTimeoutError
-from xmodio.support import checks
+from xmodio.support import checks, clock
 
 _FAILURES_IN_A_ROW = 5
 
@@ -44,16 +42,13 @@ async def measure(
 async def _time(
     device: Device, command: BenchCommand, count: int, step: Callable[[], None]
 ) -> Timing:
-    loop, link = asyncio.get_running_loop(), device._link
-    # On Windows the loop's clock moves in steps of 16 ms, the very thing that we look for.
-    coarse = time.get_clock_info("monotonic").resolution > 1e-4
-    clock = time.perf_counter if coarse else loop.time
+    link = device._link
     times: list[float] = []
     errors = in_a_row = 0
     fewest_bytes = math.inf
     await command.call()  # first contact, spellings and caches stay out of the figures
     while len(times) < count:
-        before, start = link.statistics, clock()
+        before, start = link.statistics, clock.now()
         try:
             await command.call()
         except (ReplyTimeoutError, ProtocolError):
@@ -61,7 +56,7 @@ async def _time(
             if in_a_row >= _FAILURES_IN_A_ROW:
                 raise
             continue
-        took, after = clock() - start, link.statistics
+        took, after = clock.now() - start, link.statistics
         if after.resynchronisations > before.resynchronisations and in_a_row < _FAILURES_IN_A_ROW:
             errors, in_a_row = errors + (after.retries > before.retries), in_a_row + 1
             continue

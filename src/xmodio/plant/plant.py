@@ -15,9 +15,6 @@ from xmodio.polling import Point, Poller
 from xmodio.support import spelling
 
 T = TypeVar("T")
-D = TypeVar("D", bound=Device)
-C = TypeVar("C", bound=Chip)
-V = TypeVar("V", bool, int, float)
 
 
 @attrs.frozen
@@ -39,7 +36,7 @@ class Plant(Poller):
 
     def __init__(self, contents: Contents, **options: float) -> None:
         super().__init__(**options)
-        self.path = contents.path
+        self.path: Path = contents.path
         self._contents = contents
         self._opened = contextlib.AsyncExitStack()
 
@@ -58,23 +55,13 @@ class Plant(Poller):
         """The chips' drivers, by their names in the file. `chip` gives one with its type."""
         return types.MappingProxyType(self._contents.chips)
 
-    def device(self, name: str, kind: type[D]) -> D:
+    def device(self, name: str, kind: type[T]) -> T:
         """The device of that name, which must be a `kind`: `plant.device("board", MCB537)`."""
         return self._driver("device", name, self.devices, kind)
 
-    def chip(self, name: str, kind: type[C]) -> C:
+    def chip(self, name: str, kind: type[T]) -> T:
         """The chip of that name, which must be a `kind`: `plant.chip("air", LM75)`."""
         return self._driver("chip", name, self.chips, kind)
-
-    def point(self, name: str, kind: type[V]) -> Point[V]:
-        """The point of that name, whose values must be of that kind: bool, int or float."""
-        point = named(self.path, "point", name, self.points)
-        if point.kind is not kind:
-            raise TypeError(
-                f"{self.path}: the point {name!r} has values of type {point.kind.__name__}, "
-                f"not {getattr(kind, '__name__', kind)}"
-            )
-        return point
 
     def points_on(self, device: str) -> list[Point[Any]]:
         """The points of the device of that name, with those on its chips."""

@@ -10,7 +10,8 @@ from typing import Any, NewType, TypeVar, cast
 import attrs
 import cattrs
 
-from xmodio.devices.description import Duration, KeyMistakeError, Pins
+from xmodio.devices.description import Duration as Duration
+from xmodio.devices.description import KeyMistakeError, Pins
 from xmodio.devices.registry import broken
 from xmodio.errors import FileFormatError
 from xmodio.plant.values import parse_duration

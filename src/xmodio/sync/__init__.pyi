@@ -20,6 +20,7 @@ from xmodio.devices.c_control.status import StationStatus
 from xmodio.devices.chips.pcf8591 import PCF8591Mode
 from xmodio.devices.mcb537.burst import Burst
 from xmodio.link.statistics import LinkStatistics
+from xmodio.plant.settings import Settings
 from xmodio.polling.budget import LineBudget
 from xmodio.protocol.i2c_modem import BusStatus
 from xmodio.protocol.mcb537.ports import MCB537Module
@@ -58,11 +59,13 @@ __all__ = [
 
 _T = TypeVar('_T')
 
-def load(path: str | os.PathLike[str], *, safe_values: bool=True, keep_trying: bool=False) -> Plant:
+def load(path: str | os.PathLike[str], *, safe_values: bool=True, keep_trying: bool=False, points: Iterable[str] | None=None) -> Plant:
     """Read a plant file, or raise `FileFormatError`. No port is opened until `with`.
 
     With `safe_values=False` no output moves unless it is written: `safe`, `restore` and `initial`
     are checked but not applied. With `keep_trying`, a port that is not there yet is no error.
+    With `points`, the whole file is checked, but the plant has only the points of those names,
+    and only the devices that they are on.
     """
 
 class I2HAA(_Chip):
@@ -306,11 +309,22 @@ class Plant(Poller):
     """
     path: Path
     @property
-    def devices(self) -> Mapping[str, Any]:
-        """The devices' drivers, by their names in the file."""
+    def settings(self) -> Settings:
+        """The file's tables for what runs beside the plant, such as `settings.mqtt`."""
     @property
-    def chips(self) -> Mapping[str, Any]:
-        """The chips' drivers, by their names in the file."""
+    def devices(self) -> Mapping[str, _Device]:
+        """The devices' drivers, by their names in the file. `device` gives one with its type."""
+    @property
+    def chips(self) -> Mapping[str, _Chip]:
+        """The chips' drivers, by their names in the file. `chip` gives one with its type."""
+    def device(self, name: str, kind: type[_T]) -> _T:
+        """The device of that name, which must be a `kind`: `plant.device("board", MCB537)`."""
+    def chip(self, name: str, kind: type[_T]) -> _T:
+        """The chip of that name, which must be a `kind`: `plant.chip("air", LM75)`."""
+    def points_on(self, device: str) -> list[Point[Any]]:
+        """The points of the device of that name, with those on its chips."""
+    def writable_over(self, route: str) -> frozenset[Point[Any]]:
+        """The outputs that the file opens to a route: for "mqtt", those with `mqtt_write`."""
 
 class Point(Generic[_T]):
     """Made by `Poller.add`."""

@@ -1,7 +1,6 @@
 """What the panel says about points and lines, as rows of styled text."""
 
 import collections
-import time
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,6 +11,7 @@ from xmodio.link.statistics import LinkStatistics
 from xmodio.plant import Plant
 from xmodio.plant.values import format_value
 from xmodio.polling import Point
+from xmodio.support import clock
 from xmodio.support.user_text import printable
 from xmodio.values import Quality
 
@@ -152,7 +152,7 @@ class LinkRows:
 
     def sample(self) -> None:
         statistics = {name: device.statistics for name, device in self._devices.items()}
-        self._history.append((time.monotonic(), statistics))
+        self._history.append((clock.monotonic(), statistics))
 
     def rows(self, width: int) -> list[Text]:
         names = _widest(["device", *self._devices], max(width // 5, 6))
