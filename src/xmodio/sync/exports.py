@@ -22,7 +22,7 @@ def originals() -> dict[str, Any]:
 
 
 @functools.cache
-def blocking(name: str) -> Any:
+def by_name(name: str) -> Any:
     for package in () if name.startswith("_") else map(importlib.import_module, _PACKAGES):
         if name in package.__all__:
             original = getattr(package, name)

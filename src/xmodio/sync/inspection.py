@@ -20,7 +20,7 @@ def _is_async_class(cls: Any) -> bool:
     if issubclass(cls, Transport):  # only ever handed to a driver
         return False
     return hasattr(cls, "__anext__") or any(
-        inspect.iscoroutinefunction(member)
+        inspect.iscoroutinefunction(member) or inspect.isasyncgenfunction(member)
         for owner in cls.__mro__
         for member in vars(owner).values()
     )

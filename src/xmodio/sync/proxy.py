@@ -1,11 +1,12 @@
 """Makes a blocking class from an async one. Its instances stand in for objects on the loop."""
 
+import asyncio
 import collections
 import functools
 import inspect
 import types
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Awaitable, Callable, Iterator
 from typing import Any, ClassVar, Self
 
 from xmodio.sync import inspection
@@ -18,7 +19,10 @@ _stand_ins: "dict[int, weakref.ref[Blocking]]" = {}
 
 
 class Blocking:
-    """Stands in for an async object. Every use of it runs on the event loop's thread."""
+    """Stands in for an async object. Every use of it runs on the event loop's thread.
+
+    Its own members are private, since a public one would hide that object's of the same name.
+    """
 
     _original: ClassVar[type]
     _target: Any
@@ -29,7 +33,7 @@ class Blocking:
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
-        return self._portal.call(lambda: _hand_out(getattr(self._target, name)))
+        return self._portal.call(lambda: _outcome(getattr(self._target, name)))
 
     def __setattr__(self, name: str, value: Any) -> None:
         self._portal.call(functools.partial(setattr, self._target, name, _take_in(value)))
@@ -109,6 +113,22 @@ class _Iterator(Blocking):
         return super()._adopt(target)
 
 
+class _Iterable(Blocking):
+    def __iter__(self) -> Any:
+        return self._portal.call(lambda: _hand_out(aiter(self._target)))
+
+
+def blocking(cls: type) -> Any:
+    """The blocking form of any driver's or chip's class, such as one from another package."""
+    if not isinstance(cls, type):
+        raise TypeError(f"blocking() takes a class, such as a driver's, not {cls!r}")
+    if issubclass(cls, Blocking):
+        return cls
+    if not is_async_class(cls):
+        raise TypeError(f"{cls.__name__} has nothing to await, so use it as it is")
+    return blocking_class(cls)  # type: ignore[arg-type]  # mypy holds `type[object]` unhashable
+
+
 @functools.cache
 def blocking_class(cls: type) -> type[Blocking]:
     """The class with the members of `cls`, and `with` and `for` in place of their async forms."""
@@ -117,6 +137,8 @@ def blocking_class(cls: type) -> type[Blocking]:
         bases.append(Startable if inspection.needs_start_and_stop(cls) else _ContextManager)
     if introduces(cls, "__anext__"):
         bases.append(_Iterator)
+    elif introduces(cls, "__aiter__"):
+        bases.append(_Iterable)
     namespace = {
         name: _blocking_member(name, member)
         for name, (_, member) in inspection.own_members(cls).items()
@@ -146,19 +168,17 @@ def _blocking_member(name: str, member: Any) -> Any:
     def method(self: Blocking, /, *args: Any, **kwargs: Any) -> Any:
         bound = _bind(getattr(self._target, name), args, kwargs)
         if not inspect.iscoroutinefunction(member):
-            return self._portal.call(lambda: _hand_out(bound()))
+            return self._portal.call(lambda: _outcome(bound()))
+        return self._portal.call(functools.partial(_awaited, bound))
 
-        async def awaited() -> Any:
-            return _hand_out(await bound())
+    def close(self: Blocking, /, *args: Any, **kwargs: Any) -> Any:
+        bound = _bind(self._target.close, args, kwargs)
 
-        return self._portal.call(awaited)
-
-    def close(self: Blocking) -> None:
-        async def closing() -> None:
+        async def closing() -> Any:
             self._portal.forget(self._target)
-            await self._target.close()
+            return await _awaited(bound)
 
-        self._portal.call(closing, shield=True)
+        return self._portal.call(closing, shield=True)
 
     def iterate(self: Blocking) -> Iterator[Any]:
         yield from self._portal.call(lambda: _hand_out(list(self._target)))
@@ -214,10 +234,24 @@ def _bind(
 
 def _take_in(value: Any) -> Any:
     if isinstance(value, Blocking):
-        return value._target
-    if is_async_class(type(value)) and type(value).__module__.startswith("xmodio."):
+        return value._target  # noqa: SLF001, RUF100  a stand-in can have no public member
+    if isinstance(value, type) and issubclass(value, Blocking):
+        return value._original  # noqa: SLF001, RUF100  as above
+    kind: type = type(value)
+    if is_async_class(kind) and any(base.__module__.startswith("xmodio.") for base in kind.__mro__):
         raise TypeError(f"{value!r} belongs to the async API; make it through xmodio.sync")
     return _convert_items(_take_in, value)
+
+
+def _outcome(value: Any) -> Any:
+    """On the loop: the blocking form of a result, or a coroutine that gives it."""
+    if inspect.iscoroutine(value) or asyncio.isfuture(value):
+        return _awaited(lambda: value)
+    return _hand_out(value)
+
+
+async def _awaited(start: Callable[[], Awaitable[Any]]) -> Any:
+    return _hand_out(await start())
 
 
 def _hand_out(value: Any) -> Any:
@@ -228,7 +262,7 @@ def _hand_out(value: Any) -> Any:
     reference = _stand_ins.get(id(value))
     if reference is not None and (known := reference()) is not None:
         return known
-    return object.__new__(blocking_class(kind))._adopt(value)
+    return object.__new__(blocking_class(kind))._adopt(value)  # noqa: SLF001, RUF100  as above
 
 
 def _convert_items(convert: Callable[[Any], Any], value: Any) -> Any:
