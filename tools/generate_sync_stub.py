@@ -29,7 +29,15 @@ BLOCKING_TYPES = {
     "AsyncGenerator": ("collections.abc", "Iterator"),
     "AbstractAsyncContextManager": ("contextlib", "AbstractContextManager"),
 }
-KEPT_DECORATORS = {"classmethod", "staticmethod", "property", "overload"}
+AWAITED_TYPES = {"Awaitable", "Coroutine", "Future"}
+KEPT_DECORATORS = {
+    "classmethod": ("builtins", "classmethod"),
+    "staticmethod": ("builtins", "staticmethod"),
+    "property": ("builtins", "property"),
+    "cached_property": ("builtins", "property"),
+    "overload": ("typing", "overload"),
+}
+OWN_FUNCTIONS = {"blocking": "xmodio.sync.proxy", "run": "xmodio.sync.signals"}
 
 
 @functools.cache
@@ -47,8 +55,18 @@ def definition(original):
     )
 
 
+def last_name(node):
+    return ast.unparse(node).rpartition(".")[2]
+
+
+def signatures(body, name):
+    """The definitions of `name` that callers see: its overloads, if it has any."""
+    nodes = [node for node in body if getattr(node, "name", None) == name]
+    return [node for node in nodes if "overload" in map(last_name, node.decorator_list)] or nodes
+
+
 def functions(cls, name):
-    return [node for node in definition(cls).body if getattr(node, "name", None) == name]
+    return signatures(definition(cls).body, name)
 
 
 def origin(module, name):
@@ -71,27 +89,30 @@ def origin(module, name):
 
 
 class Stub:
-    def __init__(self):
-        self.exported = exports.originals()
+    def __init__(self, exported):
+        self.exported = exported
         self.imports = {}
         self.type_variables = {}
         self.classes = [item for item in self.exported.values() if inspect.isclass(item)]
 
     def text(self):
         blocks = [
-            "\n".join(self.function(definition(item), item.__module__, blocking_doc(item)))
+            "\n".join(self.function(node, item.__module__, blocking_doc(item)))
             for item in self.exported.values()
             if inspect.isfunction(item)
+            for node in signatures(statements(item.__module__), item.__name__)
         ]
         for cls in self.classes:  # grows as annotations name more of them
             blocks.append(self.class_block(cls))
         imports = sorted(self.imports.values())
-        imports.append("from xmodio.sync.signals import run as run")
-        names = "".join(f'    "{name}",\n' for name in sorted([*self.exported, "run"]))
+        imports += [f"from {home} import {name} as {name}" for name, home in OWN_FUNCTIONS.items()]
+        names = "".join(f'    "{name}",\n' for name in sorted([*self.exported, *OWN_FUNCTIONS]))
         head = [HEADER, *imports, "", f"__all__ = [\n{names}]", "", *self.type_variables.values()]
         return "\n\n".join(["\n".join(head), *blocks]) + "\n"
 
     def imported(self, module, name):
+        if module == "builtins":
+            return name
         line = f"import {name}" if module is None else f"from {module} import {name}"
         if self.imports.setdefault(name, line) != line:
             raise SystemExit(f"two things are named {name}: {line}; {self.imports[name]}")
@@ -110,17 +131,24 @@ class Stub:
         value = getattr(sys.modules.get(module), name, None)
         if name in BLOCKING_TYPES:
             return self.imported(*BLOCKING_TYPES[name])
-        if isinstance(value, typing.TypeVar):
-            call = copy.deepcopy(statement.value)
-            call.args[0].value = f"_{name}"
-            self.imported("typing", "TypeVar")
-            self.type_variables[name] = f"_{name} = {ast.unparse(call)}"
-            return f"_{name}"
+        if isinstance(value, typing.TypeVar | typing.ParamSpec):
+            return self.type_variable(name, statement.value, module)
         if module and module.startswith("xmodio") and inspect.isclass(value):
             return self.class_name(value) if is_async_class(value) else self.imported(module, name)
         if statement is not None:  # an alias, which may hide an async class
             return self.annotation(statement.value, module)
         return self.imported(module, name)
+
+    def type_variable(self, name, call, module):
+        """Two modules may give one name different bounds, so each meaning gets its own."""
+        limits = [self.annotation(each, module) for each in call.args[1:]]
+        limits += [f"{each.arg}={self.annotation(each.value, module)}" for each in call.keywords]
+        kind, spelled = self.imported("typing", last_name(call.func)), f"_{name}"
+        while True:
+            line = f"{spelled} = {kind}({', '.join([repr(spelled), *limits])})"
+            if self.type_variables.setdefault(spelled, line) == line:
+                return spelled
+            spelled += "_"
 
     def annotation(self, node, module):
         stub = self
@@ -151,17 +179,24 @@ class Stub:
                 value if isinstance(value, ast.Constant | None) else ast.Constant(...)
                 for value in defaults
             ]
-        lines = [
-            f"@{self.name(text, module) if text in KEPT_DECORATORS else text}"
-            for text in map(ast.unparse, node.decorator_list)
-            if text in KEPT_DECORATORS or text.endswith(".setter")
-        ]
-        result = self.annotation(node.returns, module)
+        lines = []
+        for decorator in node.decorator_list:
+            if last_name(decorator) in KEPT_DECORATORS:
+                lines.append(f"@{self.imported(*KEPT_DECORATORS[last_name(decorator)])}")
+            elif last_name(decorator) == "setter":
+                lines.append(f"@{ast.unparse(decorator)}")
+        result = self.annotation(awaited(node.returns), module)
         head = f"def {name or node.name}({ast.unparse(arguments)}) -> {result}:"
         return [*lines, head, *docstring(doc)] if doc else [*lines, f"{head} ..."]
 
     def class_block(self, cls):
-        bases = [self.class_name(base) for base in inspection.async_bases(cls)]
+        bases = [  # as they are written, so that `Point[int]` keeps its `int`
+            self.annotation(node, cls.__module__)
+            for node, base in zip(
+                definition(cls).bases, vars(cls).get("__orig_bases__", cls.__bases__), strict=False
+            )
+            if (typing.get_origin(base) or base) in inspection.async_bases(cls)
+        ]
         if variables := getattr(cls, "__parameters__", ()):
             names = ", ".join(self.name(each.__name__, cls.__module__) for each in variables)
             bases.append(f"{self.imported('typing', 'Generic')}[{names}]")
@@ -191,15 +226,16 @@ class Stub:
             if not takes_internals(node, cls.__module__):
                 yield from self.function(node, cls.__module__)
         for name, (owner, member) in inspection.own_members(cls).items():
-            nodes = functions(owner, name)
-            overloads = [n for n in nodes if "overload" in map(ast.unparse, n.decorator_list)]
-            for node in overloads or nodes:
+            for node in functions(owner, name):
                 yield from self.function(node, owner.__module__, blocking_doc(member))
 
     def protocols(self, cls):
-        for theirs, ours in (("__aenter__", "__enter__"), ("__anext__", "__next__")):
+        steps = "__anext__" if hasattr(cls, "__anext__") else "__aiter__"
+        for theirs in ("__aenter__", steps):
             if introduces(cls, theirs):
-                yield from self.function(functions(cls, theirs)[0], cls.__module__, name=ours)
+                owner = next(each for each in cls.__mro__ if theirs in vars(each))
+                node, ours = functions(owner, theirs)[0], theirs.replace("__a", "__")
+                yield from self.function(node, owner.__module__, name=ours)
         if introduces(cls, "__aenter__"):
             yield "def __exit__(self, *exc_info: object) -> None: ..."
         if introduces(cls, "__anext__"):
@@ -208,6 +244,14 @@ class Stub:
             for name in ("start", "stop"):
                 doc = blocking_doc(getattr(proxy.Startable, name))
                 yield from self.function(functions(proxy.Startable, name)[0], proxy.__name__, doc)
+
+
+def awaited(result):
+    """The type that awaiting gives, for a plain function that returns something to await."""
+    match result:
+        case ast.Subscript(kind, inner) if last_name(kind) in AWAITED_TYPES:
+            return inner.elts[-1] if isinstance(inner, ast.Tuple) else inner
+    return result
 
 
 def takes_internals(constructor, module):
@@ -254,7 +298,7 @@ def docstring(doc):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--check", action="store_true", help="only say whether it is up to date")
-    text = Stub().text()
+    text = Stub(exports.originals()).text()
     if not parser.parse_args().check:
         STUB.write_text(text, encoding="utf-8", newline="\n")
     elif STUB.read_text(encoding="utf-8") != text:

@@ -53,3 +53,77 @@ def test_the_example_runs():
     outcome = python(ROOT / "examples" / "blocking_script.py")
     assert (outcome.code, outcome.err) == (0, "")
     assert outcome.out.endswith("The pump is left off: port E is 0x00\n")
+
+
+SAMPLE = """
+import functools
+import typing
+from collections.abc import AsyncIterator, Awaitable
+from typing import Generic, Literal, TypeVar, overload
+
+T = TypeVar("T")
+
+
+class Gauge(Generic[T]):
+    async def read(self) -> T: ...
+    def edges(self: "Gauge[bool]", which: Literal["rising"]) -> AsyncIterator[T]: ...
+    def later(self) -> Awaitable[T]: ...
+    @functools.cached_property
+    def value(self) -> T: ...
+    def __aiter__(self) -> AsyncIterator[T]: ...
+
+
+class Counter(Gauge[int]):
+    gaps: int
+
+
+class Logged(Gauge[list[T]]):
+    def last(self) -> T: ...
+
+
+G = TypeVar("G", bound="Gauge[typing.Any]")
+
+
+class Board:
+    @overload
+    def __init__(self, port: str) -> None: ...
+    @overload
+    def __init__(self, port: int, base: int) -> None: ...
+    def __init__(self, port, base=0): ...
+    async def keep(self, gauge: G) -> G: ...
+    @typing.overload
+    def add(self, kind: Literal["counter"]) -> Counter: ...
+    @typing.overload
+    def add(self, kind: type[T]) -> Logged[T]: ...
+    def add(self, kind): ...
+"""
+SAMPLE_SCRIPT = """
+from blocking import Board
+
+board = Board("COM3")
+counter = board.keep(board.add("counter"))
+reveal_type((counter.read(), counter.later(), counter.value, counter.gaps, list(counter)))
+reveal_type((board.add(str).read(), board.add(str).last()))
+counter.edges("rising")
+board.keep(3)
+"""
+
+
+def test_overloads_subclasses_and_generic_methods_keep_their_types(tmp_path):
+    pytest.importorskip("mypy")
+    (tmp_path / "xmodio_sample.py").write_text(SAMPLE)
+    (tmp_path / "script.py").write_text(SAMPLE_SCRIPT)
+    generate = f"""
+import runpy, xmodio_sample
+stub = runpy.run_path({str(ROOT / "tools" / "generate_sync_stub.py")!r})["Stub"]
+print(stub({{"Board": xmodio_sample.Board}}).text())
+"""
+    generated = python("-c", generate, cwd=tmp_path)
+    assert generated.err == ""
+    (tmp_path / "blocking.pyi").write_text(generated.out)
+    outcome = python(
+        "-m", "mypy", "--follow-imports=skip", "script.py", "blocking.pyi", cwd=tmp_path
+    )
+    revealed = re.findall(r'Revealed type is "(.*)"', outcome.out.replace("builtins.", ""))
+    assert revealed == ["tuple[int, int, int, int, list[int]]", "tuple[list[str], str]"]
+    assert re.findall(r"(\w+).pyi?:(\d+): error", outcome.out) == [("script", "8"), ("script", "9")]

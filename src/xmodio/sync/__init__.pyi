@@ -32,6 +32,7 @@ from xmodio.values import AnalogValue
 from xmodio.values import Reading
 import datetime
 import os
+from xmodio.sync.proxy import blocking as blocking
 from xmodio.sync.signals import run as run
 
 __all__ = [
@@ -53,6 +54,7 @@ __all__ = [
     "SampleStream",
     "Subscription",
     "Task",
+    "blocking",
     "load",
     "run",
 ]
