@@ -1,7 +1,7 @@
 import pytest
 
 import xmodio
-from xmodio.plant.values import format_value, parse_duration, parse_value
+from xmodio.plant.values import format_value, parse_value
 
 
 @pytest.fixture(scope="module")
@@ -59,8 +59,3 @@ def test_formats(points):
     values = [None, 4.980392156, -0.0, -1e-15, 1234567.8]
     texts = [format_value(points["scaled"], value) for value in values]
     assert texts == ["-", "4.98039", "0", "0", "1234568"]
-
-
-def test_durations():
-    texts = ["20ms", "20 MS", "0.02", "50us", "50µs", "1.5s", "2min", "1h"]
-    assert [*map(parse_duration, texts)] == [0.02, 0.02, 0.02, 50e-6, 50e-6, 1.5, 120, 3600]

@@ -5,31 +5,26 @@ import contextlib
 import itertools
 import os
 from collections.abc import Callable, Iterator
-from typing import Annotated, Any
+from typing import Any
 
-import typer
 from rich.console import Group
 from rich.live import Live
 
 from xmodio import MCB537, PCF8574, PCF8591, I2CModem, Point, Poller, Quality, service
-from xmodio.cli import output
+from xmodio.cli import arguments, output
 from xmodio.sim import I2CModemSimulator, MCB537Simulator, PreciseLoop, Simulator
-from xmodio.support import checks
 from xmodio.support.tasks import until_one_ends
 from xmodio.transport import Transport
 
 _SQUARE_WAVE_HERTZ = 5
 
 
-def demo(
-    seconds: Annotated[float, typer.Option(help="How long to run.")] = 10.0,
-) -> None:
+def demo(seconds: arguments.RunTime = "10") -> None:
     """Poll a simulated I2C-Modem and MCB-537, and run three small examples on them.
 
     Example: xmodio demo --seconds 3
     """
-    checks.positive("--seconds", seconds)
-    service.run_on(PreciseLoop, _demo(seconds))
+    service.run_on(PreciseLoop, _demo(arguments.seconds("--seconds", seconds or "10")))
 
 
 async def _demo(seconds: float) -> None:

@@ -12,9 +12,9 @@ import typer
 from xmodio import service
 from xmodio.cli import buttons, output
 from xmodio.cli.arguments import DeviceName
+from xmodio.devices.registry import DEVICES
 from xmodio.sim import PreciseLoop, Simulator
-from xmodio.sim.registry import SIMULATORS, simulator_for_url
-from xmodio.support import spelling
+from xmodio.sim.registry import simulator_for_url
 
 # On Windows a signal does not wake a waiting loop: its handler runs when the loop next does.
 _SIGNAL_CHECK = 0.2
@@ -47,7 +47,7 @@ def sim(
     """
     if link is not None and tcp is not None:
         raise ValueError("choose either --link or --tcp")
-    name = spelling.find("device", device, SIMULATORS)
+    name = DEVICES.find(device)[0]
     if tcp is None and link is None and not hasattr(os, "openpty"):
         tcp = "0"
     address = None if tcp is None else _address(tcp)

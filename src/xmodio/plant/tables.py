@@ -14,8 +14,8 @@ from xmodio.devices.description import Duration as Duration
 from xmodio.devices.description import KeyMistakeError, Pins
 from xmodio.devices.registry import broken
 from xmodio.errors import FileFormatError
-from xmodio.plant.values import parse_duration
 from xmodio.support import checks, spelling
+from xmodio.support.durations import parse_duration
 
 T = TypeVar("T")
 

@@ -1,4 +1,4 @@
-"""Values and durations, from and to the text that people type."""
+"""Values, from and to the text that people type."""
 
 import math
 import re
@@ -10,7 +10,6 @@ _SWITCH_WORDS = {"on": True, "true": True, "1": True, "off": False, "false": Fal
 # Stricter than `float`, which takes "nan", "1_0" and other scripts' digits.
 _DECIMAL = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?"
 _INTEGER = r"[+-]?(?:0x[0-9a-f]+|0b[01]+)"
-_PER_SECOND = {"us": 1e6, "µs": 1e6, "μs": 1e6, "ms": 1e3, "s": 1, "min": 1 / 60, "h": 1 / 3600}
 _LONGEST = 100
 
 
@@ -40,15 +39,6 @@ def format_value(point: Point[Any], value: Any) -> str:
     if point.kind is int:
         return str(value)
     return f"{value:.0f}" if abs(value) >= 1e5 else f"{round(value, 12) + 0.0:.6g}"
-
-
-def parse_duration(text: str) -> float:
-    """Seconds, from such text as "20ms", "1.5 s" or "0.02"."""
-    _refuse_comma(text)
-    match = re.fullmatch(rf"({_DECIMAL})\s*({'|'.join(_PER_SECOND)})?", text.strip().lower())
-    if match is None:
-        raise ValueError(f'{text!r} is no duration such as "20ms"; the units are us, ms, s, min, h')
-    return float(match[1]) / _PER_SECOND[match[2] or "s"]
 
 
 def _number(point: Point[Any], word: str, text: str) -> int | float:

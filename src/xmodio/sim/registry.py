@@ -112,6 +112,3 @@ def _convert(name: str, text: str, kinds: list[type]) -> object:
             continue
     wanted = " or ".join(_KINDS[kind][0] for kind in kinds)
     raise ValueError(f"{name} must be {wanted}, not {text!r}")
-
-
-SIMULATORS = ("mcb537", "i2c-modem", "multilab2", "c-control")  # until cli/sim.py asks DEVICES

@@ -8,6 +8,7 @@ import attrs
 
 from xmodio.errors import FileFormatError
 from xmodio.plant.mqtt_settings import MqttSettings
+from xmodio.support.user_paths import refuse_device
 
 PASSWORD_VARIABLE = "XMODIO_MQTT_PASSWORD"
 
@@ -41,7 +42,11 @@ def broker_for(settings: MqttSettings, plant_file: Path) -> Broker:
 
 def _tls_context(settings: MqttSettings, plant_file: Path) -> ssl.SSLContext:
     def beside_plant(name: str) -> Path | None:
-        return plant_file.parent / os.path.expanduser(name) if name else None
+        if not name:
+            return None
+        path = plant_file.parent / os.path.expanduser(name)
+        refuse_device(path)
+        return path
 
     def no_passphrase() -> str:  # OpenSSL would ask on the terminal, which a service lacks
         raise OSError("the key is encrypted")
