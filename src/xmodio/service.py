@@ -3,13 +3,14 @@
 import asyncio
 import contextlib
 import signal
+import socket
 import threading
 from collections.abc import Callable, Coroutine, Iterator
 from typing import Any, TypeVar
 
-T = TypeVar("T")
+from xmodio.support.process_end import duties, signals
 
-_STOP_SIGNALS = ("SIGTERM", "SIGHUP", "SIGBREAK")
+T = TypeVar("T")
 
 
 def run(main: Coroutine[Any, Any, T]) -> T:
@@ -25,37 +26,57 @@ def run_on(
     loop_factory: Callable[[], asyncio.AbstractEventLoop] | None, main: Coroutine[Any, Any, T]
 ) -> T:
     received: list[int] = []
+    failed_ends: list[BaseException] = []
 
     async def supervised() -> T:
         task, loop = asyncio.current_task(), asyncio.get_running_loop()
         assert task is not None
 
         def stop(number: int, frame: object) -> None:
+            if not received:
+                failed_ends.clear()
             received.append(number)
-            loop.call_soon_threadsafe(task.cancel)
+            if not task.done():
+                loop.call_soon_threadsafe(task.cancel)
+            elif len(received) > 1 and loop.is_running():  # the runner waits for other tasks
+                raise SystemExit(128 + received[0])
+            signals.interrupt_if_blocked(number)
 
+        duties.failures.set(failed_ends)
         if threading.current_thread() is threading.main_thread():
-            handlers.enter_context(stop_signals_go_to(stop))
+            handlers.enter_context(signals.stop_signals_go_to(stop))
+            waking.enter_context(_woken_by_signals(loop))
         return await main
 
-    with asyncio.Runner(loop_factory=loop_factory) as runner, contextlib.ExitStack() as handlers:
-        try:
+    try:
+        # The handlers outlast the runner, whose last act is to end the other tasks.
+        with (
+            contextlib.ExitStack() as handlers,
+            asyncio.Runner(loop_factory=loop_factory) as runner,
+            contextlib.ExitStack() as waking,
+        ):
             return runner.run(supervised())
-        except asyncio.CancelledError:
-            if received:
-                raise SystemExit(128 + received[0]) from None
-            raise
+    except asyncio.CancelledError:
+        if received:  # a service manager takes the signal's code for a clean stop
+            raise SystemExit(1 if failed_ends else 128 + received[0]) from None
+        raise
 
 
 @contextlib.contextmanager
-def stop_signals_go_to(handler: Callable[[int, object], None]) -> Iterator[None]:
-    numbers = [getattr(signal, name) for name in _STOP_SIGNALS if hasattr(signal, name)]
-    # nohup's choice stands, and so does a handler of the user's.
-    ours = [number for number in numbers if signal.getsignal(number) is signal.SIG_DFL]
-    try:
-        for number in ours:
-            signal.signal(number, handler)
+def _woken_by_signals(loop: asyncio.AbstractEventLoop) -> Iterator[None]:
+    """An idle selector loop sleeps through any signal on Windows, and elsewhere through a few."""
+    if not isinstance(loop, asyncio.SelectorEventLoop):
         yield
-    finally:
-        for number in ours:
-            signal.signal(number, signal.SIG_DFL)
+        return
+    ours, theirs = socket.socketpair()
+    with ours, theirs:
+        theirs.setblocking(False)
+        loop.add_reader(ours, ours.recv, 4096)
+        previous = signal.set_wakeup_fd(theirs.fileno(), warn_on_full_buffer=False)
+        written_to = theirs.fileno()
+        try:
+            yield
+        finally:
+            loop.remove_reader(ours)
+            if (latest := signal.set_wakeup_fd(previous)) != written_to:
+                signal.set_wakeup_fd(latest)  # `add_signal_handler` has taken over

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from typing import ParamSpec, TypeVar
 
-from xmodio.service import stop_signals_go_to
+from xmodio.support.process_end.signals import stop_signals_go_to
 from xmodio.sync.portal import PATIENCE
 
 P = ParamSpec("P")

@@ -1,0 +1,125 @@
+"""The ends that the process still owes, and how to bring them about from any thread."""
+
+import asyncio
+import atexit
+import contextlib
+import contextvars
+import functools
+import logging
+import os
+import threading
+import time
+from collections.abc import Callable, Iterable
+
+log = logging.getLogger("xmodio")
+
+# What a duty gets beyond its own time-out, for a loop that is slow to take it up.
+GRACE = 3.0
+_LOOK_PERIOD = 0.005
+# A loop that has stood still this long is not merely between two `run_until_complete`.
+_ABANDONED_AFTER = 0.5
+
+
+class Duty:
+    """An end that is owed. Its owner sets `under_way` once that has begun."""
+
+    def __init__(
+        self, loop: asyncio.AbstractEventLoop, begin: Callable[[bool], object], timeout: float
+    ) -> None:
+        self.loop, self.timeout, self.thread = loop, timeout, threading.current_thread()
+        self.under_way = False
+        self._begin = begin
+
+    def ask(self, last: bool = True) -> None:
+        """Have the loop begin the end, at its next turn. `last`: the loop goes right after it."""
+        self.under_way = True
+        with contextlib.suppress(RuntimeError):  # closed: `finish` reports it
+            self.loop.call_soon_threadsafe(self._begin, last)
+
+
+# Signal handlers use this too, so there is no lock: each use of a list is atomic.
+_duties: list[Duty] = []
+
+failures: contextvars.ContextVar[list[BaseException]] = contextvars.ContextVar("failures")
+"""Where ends that fail note their error, if whoever runs the program has set it."""
+
+
+def owed() -> list[Duty]:
+    return _duties.copy()
+
+
+def add(duty: Duty) -> None:
+    _duties.append(duty)
+    if "close" not in getattr(duty.loop, "__dict__", ["close"]):
+        # asyncio has no hook for this, and nothing can be sent once the loop is closed.
+        vars(duty.loop)["close"] = functools.partial(_finish_and_close, duty.loop)
+
+
+def remove(duty: Duty) -> None:
+    with contextlib.suppress(ValueError):
+        _duties.remove(duty)
+    hook = getattr(duty.loop.close, "func", None)
+    if hook is _finish_and_close and not owed_on(duty.loop):
+        del vars(duty.loop)["close"]
+
+
+def owed_on(loop: asyncio.AbstractEventLoop) -> list[Duty]:
+    return [duty for duty in owed() if duty.loop is loop]
+
+
+def time_needed(duties: Iterable[Duty]) -> float:
+    return max((duty.timeout for duty in duties), default=0) + GRACE
+
+
+def finish(duties: list[Duty], within: float | None = None) -> None:
+    """Bring these ends about and wait for them, whatever interrupts the caller meanwhile."""
+    start = time.monotonic()
+    deadline = start + (time_needed(duties) if within is None else within)
+    while left := [duty for duty in duties if duty in _duties]:
+        if time.monotonic() > deadline or all(duty.loop.is_closed() for duty in left):
+            give_up(left)
+            return
+        with contextlib.suppress(KeyboardInterrupt, SystemExit):
+            for duty in left:
+                duty.ask()
+            patient = time.monotonic() - start < _ABANDONED_AFTER
+            for duty in left:
+                if duty.thread is threading.current_thread() or not patient:
+                    _run_briefly(duty.loop)
+            time.sleep(_LOOK_PERIOD)
+
+
+def give_up(duties: list[Duty]) -> None:
+    if duties:
+        log.error("safe values may not have been written: their event loop is blocked or gone")
+    for duty in duties:
+        remove(duty)
+
+
+def _run_briefly(loop: asyncio.AbstractEventLoop) -> None:
+    async def until_nothing_is_owed() -> None:
+        for _ in range(100):
+            if owed_on(loop):
+                await asyncio.sleep(_LOOK_PERIOD)
+
+    if not (loop.is_running() or loop.is_closed()):
+        # A task of the program's may stop the loop again, or its own thread may take it back.
+        with contextlib.suppress(RuntimeError, asyncio.CancelledError):
+            loop.run_until_complete(until_nothing_is_owed())
+
+
+def _finish_and_close(loop: asyncio.AbstractEventLoop) -> None:
+    if not loop.is_running():
+        finish(owed_on(loop))
+    type(loop).close(loop)
+
+
+def _finish_all() -> None:
+    finish(owed())
+
+
+# Twice, since a Ctrl-C at its first instruction skips an exit function.
+atexit.register(_finish_all)
+atexit.register(_finish_all)
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_duties.clear)
