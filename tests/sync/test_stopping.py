@@ -2,8 +2,10 @@
 
 import _thread
 import asyncio
+import contextlib
 import os
 import signal
+import sys
 import textwrap
 import threading
 
@@ -241,3 +243,51 @@ def test_interrupts_at_any_instant_never_hang_the_loop():
                 pass
     """)
     assert (outcome.code, outcome.out) == (0, "[1, 0]\n"), outcome.err
+
+
+def test_a_second_stop_waits_for_the_first():
+    leaving, events = threading.Event(), []
+
+    class Slow:
+        async def __aenter__(self):
+            pass
+
+        async def __aexit__(self, *exc_info):
+            leaving.set()
+            await asyncio.sleep(0.05)
+            events.append("left")
+
+    slow = blocking_class(Slow)()
+    with slow:
+        threading.Thread(target=slow.stop).start()
+        leaving.wait(30)
+    assert events == ["left"]
+
+
+def test_a_block_whose_exit_python_skips_ends_all_the_same():
+    """The tracer raises where a signal can: in `__exit__`, before its first statement."""
+
+    def interrupt(frame, event, argument):
+        raise KeyboardInterrupt
+
+    simulator = MCB537Simulator()
+    with sync.MCB537.open(simulator.transport(), timeout=30) as board:
+        poller, tracer = sync.Poller(), sys.gettrace()
+        pump = poller.add("pump", board.pin("E", 0), safe=False)
+        changes = poller.changes()
+        with pytest.raises(KeyboardInterrupt), poller:  # noqa: PT012
+            pump.write(True)
+            sys.settrace(interrupt)
+        sys.settrace(tracer)
+        list(changes)
+    assert [value for _, _, value in simulator.history] == [1, 0]
+
+
+def test_looking_at_exit_ends_nothing():
+    machine = blocking_class(Machine)(None, None)
+    assert hasattr(machine, "__exit__")
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(machine)
+        assert hasattr(machine, "__exit__")
+        assert machine.events == ["entered"]
+    assert machine.events == ["entered", "leaving", "left"]

@@ -2,6 +2,8 @@
 
 import asyncio
 import atexit
+import contextlib
+import functools
 import inspect
 import logging
 import os
@@ -9,10 +11,15 @@ import queue
 import sys
 import threading
 import time
-from collections.abc import Callable
+import weakref
+from collections.abc import Callable, Iterator
 from typing import Any
 
+import attrs
 from anyio.from_thread import start_blocking_portal
+
+from xmodio.errors import SafeValueError
+from xmodio.support.process_end import signals
 
 log = logging.getLogger("xmodio.sync")
 
@@ -20,6 +27,7 @@ log = logging.getLogger("xmodio.sync")
 _LOOK_UP_PERIOD = 0.1
 # For this long after an interrupt, more of them do not cut the clean-up short.
 PATIENCE = 10.0
+_NO_ERROR = (None, None, None)
 
 
 class _Call:
@@ -57,6 +65,14 @@ class _Call:
             self._pending.acquire(timeout=_LOOK_UP_PERIOD)
 
 
+@attrs.define
+class _Entry:
+    manager: Any
+    awaits_block: bool
+    watch: weakref.ref[Any] | None
+    left: asyncio.Event | None = None
+
+
 class Portal:
     """anyio's blocking portal, behind a thread that no signal interrupts.
 
@@ -68,8 +84,7 @@ class Portal:
         self._inbox: queue.SimpleQueue[Callable[[], Any]] = queue.SimpleQueue()
         self._loop_thread: int | None = None
         # What has been entered and not yet left, oldest first. Only the loop's thread changes it.
-        self._entered: dict[int, Any] = {}
-        self._awaiting_block: set[int] = set()
+        self._entered: dict[int, _Entry] = {}
         self._process = os.getpid()
         threading.Thread(target=self._pass_on, name="xmodio-relay", daemon=True).start()
 
@@ -113,41 +128,72 @@ class Portal:
             raise call.error
         return call.result
 
-    async def enter(self, manager: Any, *, block: bool) -> Any:
-        """Enter an async context manager. If not for a `block`, a later one may take it over."""
-        key = id(manager)
-        if block and key in self._awaiting_block:
-            self._awaiting_block.remove(key)
+    async def enter(
+        self, manager: Any, *, block: bool, watch: weakref.ref[Any] | None = None
+    ) -> Any:
+        """Enter an async context manager. If not for a `block`, a later one may take it over.
+
+        `watch` is the block's, from `watch_block`.
+        """
+        entry = self._entered.get(id(manager))
+        if block and entry is not None and entry.awaits_block:
+            entry.awaits_block, entry.watch = False, watch
             return manager
         result = await manager.__aenter__()
-        self._entered[key] = manager
-        if not block:
-            self._awaiting_block.add(key)
+        self._entered[id(manager)] = _Entry(manager, not block, watch)
         return result
 
-    def forget(self, manager: Any) -> bool:
-        """On the loop: note that `manager` is being left. Returns whether it was entered."""
-        self._awaiting_block.discard(id(manager))
-        return self._entered.pop(id(manager), None) is not None
+    def watch_block(self, manager: Any, bound_exit: object) -> weakref.ref[Any]:
+        """Leave `manager` if the block that holds `bound_exit` drops it without having done so.
 
-    def leave(self, manager: Any, exc_info: tuple[Any, ...] = (None, None, None)) -> Any:
-        """Leave `manager` if it is entered, whatever interrupts the caller meanwhile."""
-        if not self.alive:
+        Python skips `__exit__` if Ctrl-C comes just as that is called. From the drop to our
+        inbox no Python code runs, so no interrupt can come between.
+        """
+
+        async def leave_if_skipped() -> None:
+            entry = self._entered.get(id(manager))
+            if entry is not None and entry.watch is not None and entry.watch() is None:
+                with _failure_logged(manager):
+                    await self._leave(manager)
+
+        return weakref.ref(bound_exit, functools.partial(self._inbox.put, leave_if_skipped))
+
+    def forget(self, manager: Any) -> None:
+        """On the loop: note that `manager` is being ended in another way."""
+        self._entered.pop(id(manager), None)
+
+    def leave(self, manager: Any, exc_info: tuple[Any, ...] = _NO_ERROR) -> Any:
+        """Leave `manager` if it is entered, whatever interrupts the caller meanwhile.
+
+        If another thread is leaving it, wait for that.
+        """
+        if not (self.alive and id(manager) in self._entered):
             return None
-        return self.call(
-            lambda: manager.__aexit__(*exc_info) if self.forget(manager) else None, shield=True
-        )
+        try:
+            return self.call(functools.partial(self._leave, manager, exc_info), shield=True)
+        finally:
+            signals.update()
 
     def leave_all(self) -> None:
         """Leave what is still entered: pollers first, since they need their ports."""
-        newest_first = list(self._entered.values())[::-1]
+        newest_first = [entry.manager for entry in self._entered.copy().values()][::-1]
         for manager in sorted(newest_first, key=inspect.isawaitable):
-            try:
+            with contextlib.suppress(KeyboardInterrupt), _failure_logged(manager):
                 self.leave(manager)
-            except KeyboardInterrupt:
-                continue
-            except Exception as error:
-                log.error("%r did not end in good order: %s", manager, error)
+
+    async def _leave(self, manager: Any, exc_info: tuple[Any, ...] = _NO_ERROR) -> Any:
+        if (entry := self._entered.get(id(manager))) is None:
+            return None
+        if entry.left is not None:
+            await entry.left.wait()
+            return None
+        entry.left, entry.awaits_block, entry.watch = asyncio.Event(), False, None
+        try:
+            return await manager.__aexit__(*exc_info)
+        finally:
+            entry.left.set()
+            if self._entered.get(id(manager)) is entry:
+                self.forget(manager)
 
     def _wind_up(self, call: _Call) -> None:
         give_up_at = time.monotonic() + PATIENCE
@@ -168,6 +214,16 @@ class Portal:
             self._loop_thread = portal.call(threading.get_ident)
             while True:
                 portal.start_task_soon(self._inbox.get())
+
+
+@contextlib.contextmanager
+def _failure_logged(manager: Any) -> Iterator[None]:
+    try:
+        yield
+    except SafeValueError:
+        pass  # the poller has logged it
+    except Exception as error:
+        log.error("%r did not end in good order: %s", manager, error)
 
 
 def _call_from_callback(function: Callable[[], Any]) -> Any:

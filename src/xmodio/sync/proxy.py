@@ -4,11 +4,13 @@ import asyncio
 import collections
 import functools
 import inspect
+import threading
 import types
 import weakref
 from collections.abc import Awaitable, Callable, Iterator
 from typing import Any, ClassVar, Self
 
+from xmodio.support.process_end import signals
 from xmodio.sync import inspection
 from xmodio.sync.inspection import blocking_doc, introduces, is_async_class
 from xmodio.sync.portal import Portal, shared_portal
@@ -16,6 +18,7 @@ from xmodio.sync.portal import Portal, shared_portal
 # One stand-in for each object, so that `point is door` holds. Each keeps its object, and its id.
 # No `WeakValueDictionary`: its clean-up is Python code, in which a Ctrl-C would be swallowed.
 _stand_ins: "dict[int, weakref.ref[Blocking]]" = {}
+_latest_block = threading.local()
 
 
 class Blocking:
@@ -55,10 +58,26 @@ class Blocking:
         return self
 
 
+class _WatchedExit:
+    """An `__exit__` whose bound form is watched, for the `__enter__` that follows to pick up."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    def __get__(self, instance: Blocking | None, owner: type) -> Callable[..., Any]:
+        if instance is None:
+            return self._function
+        bound, target = functools.partial(self._function, instance), _take_in(instance)
+        _latest_block.watches = {id(target): shared_portal().watch_block(target, bound)}
+        return bound
+
+
 class _ContextManager(Blocking):
     def __enter__(self) -> Any:
-        return self._enter(block=True)
+        watch = vars(_latest_block).pop("watches", {}).get(id(self._target))
+        return self._enter(block=True, watch=watch if watch and watch() else None)
 
+    @_WatchedExit
     def __exit__(self, *exc_info: object) -> Any:
         try:
             return self._portal.leave(self._target, exc_info)
@@ -66,13 +85,15 @@ class _ContextManager(Blocking):
             self._portal.leave(self._target, exc_info)
             raise
 
-    def _enter(self, block: bool) -> Any:
+    def _enter(self, block: bool, watch: weakref.ref[Any] | None = None) -> Any:
         portal, target = self._portal, self._target
 
         async def enter() -> Any:
-            return _hand_out(await portal.enter(target, block=block))
+            return _hand_out(await portal.enter(target, block=block, watch=watch))
 
-        return portal.call(enter, undo=lambda _: portal.leave(target))
+        result = portal.call(enter, undo=lambda _: portal.leave(target))
+        signals.update()  # the loop's thread cannot
+        return result
 
 
 class Startable(_ContextManager):
