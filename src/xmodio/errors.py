@@ -55,6 +55,10 @@ class OutputLostError(XmodioError):
     """An output no longer holds what was written to it, as after a power cut."""
 
 
+class InterlockError(XmodioError):
+    """An output was not switched on, because its interlock could not make way for it."""
+
+
 class SafeValueError(XmodioError):
     """The poller could not write some safe values. `failures` maps point names to causes."""
 

@@ -94,5 +94,5 @@ async def test_a_cable_pulled_in_mid_frame_does_not_leave_the_padding_on_the_out
         with pytest.raises(xmodio.ReplyTimeoutError):
             await rig.chip.write(1, 4)
         rig.sim.faults.silent = False
-        assert await rig.chip.output(1).read() == pytest.approx(3)
-        assert rig.card.codes == [0, 300, 0, 0]
+        assert await rig.chip.output(1).read() == pytest.approx(4)
+        assert rig.card.codes == [0, 400, 0, 0]

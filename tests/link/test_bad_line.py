@@ -269,6 +269,9 @@ async def test_padding_never_stays_on_the_dac(cut_at, power_cut_before, volts):
         await asyncio.sleep(60)
         rig.sim.faults.clear()
         await rig.modem.ident()
+        if cut_at >= 2:  # the padding has reached the card, and the latest request repairs that
+            assert rig.analog_card.output == await rig.analog.output().read() == 6
+            return
         assert rig.analog_card.output == volts
         with pytest.raises(xmodio.OutputLostError):
             await rig.analog.output().read()

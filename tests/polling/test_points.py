@@ -127,7 +127,7 @@ async def test_a_slow_subscriber_delays_nobody_and_learns_what_it_missed(rig):
     gc.collect()
     async with rig.poller:
         await asyncio.sleep(0.95)
-        assert (slow.missed, door.missed, len(door._subscribers.references)) == (7, 0, 1)
+        assert (slow.missed, door.missed, len(door._feed.subscribers.references)) == (7, 0, 1)
 
 
 async def test_wait_for(rig):

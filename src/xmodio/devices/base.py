@@ -14,7 +14,7 @@ from xmodio.link.link import Link
 from xmodio.link.statistics import LinkStatistics
 from xmodio.link.steps import Upset
 from xmodio.support import checks
-from xmodio.support.tasks import uninterrupted
+from xmodio.support.tasks import Steadfast, uninterrupted
 from xmodio.transport.base import LineSettings, Transport
 from xmodio.transport.urls import transport_for
 
@@ -75,7 +75,7 @@ class Device(abc.ABC):
         """Close the port, within a deadline. No output changes."""
         if self._is_open:
             self._is_open = False
-            await uninterrupted(self._link.close())
+            await uninterrupted(Steadfast(self._link.close(), "xmodio close"))
 
     async def __aenter__(self) -> Self:
         if self._is_open:

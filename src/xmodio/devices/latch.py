@@ -1,123 +1,114 @@
-"""What a driver knows about eight output bits, and channels on top of that."""
+"""Eight output pins as one byte, and channels on top of them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any, TypeVar
 
-from xmodio.channels import Changes, Channel, Script, Source
-from xmodio.errors import OutputLostError, XmodioError
-from xmodio.support import checks
+from xmodio.channels import Change, Channel, Drive, OutputRecord, Source, Targets
 
 T = TypeVar("T")
 
 
 class Latch:
-    """All attributes but `value` and `unconfirmed` are masks of the bits that they apply to."""
+    """A record for each pin, whose values are the levels 0 and 1. The properties are masks."""
 
     def __init__(self) -> None:
-        self.value = 0
-        self.known = 0
-        self.written = 0
-        self.lost = 0
-        # Bits that read wrong just now, perhaps for an outside reason.
-        self.doubtful = 0
-        # The mask and bits of a write that may or may not have happened.
-        self.unconfirmed: tuple[int, int] | None = None
+        self.records = {1 << pin: OutputRecord() for pin in range(8)}
 
-    def holds(self, mask: int, bits: int) -> bool:
-        sure = self.unconfirmed is None and self.written & ~self.doubtful & mask == mask
-        return sure and (self.value ^ bits) & mask == 0
+    @property
+    def value(self) -> int:
+        return self._where(lambda record: record.value)
 
-    def confirm(self, mask: int, bits: int) -> None:
-        self.value = self.value & ~mask | bits & mask
-        self.known |= mask
-        self.written |= mask
-        self.lost &= ~mask
-        self.doubtful &= ~mask
-        if self.unconfirmed is not None:
-            rest = self.unconfirmed[0] & ~mask
-            self.unconfirmed = (rest, self.unconfirmed[1]) if rest else None
+    @property
+    def known(self) -> int:
+        return self._where(lambda record: record.value is not None)
 
-    def settle(self, actual: int) -> None:
-        """Decide from the device's state whether an unconfirmed write has happened."""
-        if self.unconfirmed is not None:
-            (mask, bits), self.unconfirmed = self.unconfirmed, None
-            changed = mask & ((self.value ^ bits) | ~self.written)
-            if (actual ^ bits) & changed == 0:
-                self.confirm(mask, bits)
+    @property
+    def written(self) -> int:
+        return self._where(lambda record: record.written)
 
-    def observe(self, actual: int) -> int:
-        """Take in the device's state, and return the written bits that it has newly lost."""
-        self.settle(actual)
-        lost = (actual ^ self.value) & self.written
-        self.lost |= lost
-        self.written &= ~lost
-        self.value, self.known = actual, 0xFF
-        return lost
+    @property
+    def unconfirmed(self) -> int:
+        return self._where(lambda record: record.unconfirmed is not None)
 
+    def pins(self, mask: int) -> list[tuple[int, OutputRecord]]:
+        return [(bit, record) for bit, record in self.records.items() if mask & bit]
 
-def tracked(write: Script[object], targets: list[tuple[Latch, int, int]]) -> Script[None]:
-    """Run a write, and keep each latch true to what became of its mask and bits."""
-    before = [latch.unconfirmed for latch, _, _ in targets]
-    for latch, mask, bits in targets:
-        # Set first: a recovery between two attempts needs to know what was asked for.
-        latch.unconfirmed = (mask, bits)
-    try:
-        yield from write
-    except XmodioError as error:
-        if not error.may_have_happened:
-            for (latch, _, _), unconfirmed in zip(targets, before, strict=True):
-                latch.unconfirmed = unconfirmed
-        raise
-    for latch, mask, bits in targets:
-        latch.confirm(mask, bits)
+    def targets(self, mask: int, bits: int) -> dict[OutputRecord, int]:
+        return {record: int(bool(bits & bit)) for bit, record in self.pins(mask)}
 
+    def bits(self, changes: Iterable[Change]) -> tuple[int, int]:
+        """The mask and the levels that some changes add up to."""
+        targets: Targets = {r: level for change in changes for r, level in change.targets.items()}
+        return self._where(targets.__contains__), self._where(targets.get)
 
-def merge(changes: Changes) -> tuple[int, int]:
-    """The mask and bits that some pin and port channels' new values add up to."""
-    mask = bits = 0
-    for channel, levels in changes:
-        mask |= channel._mask
-        bits |= levels
-    return mask, bits
+    def settle(self, actual: int, at: float, telling: int = 0xFF) -> None:
+        """Decide whether an unconfirmed write has happened, which it does whole or not at all.
+
+        It stays unconfirmed if the pins disagree, or if it moves none of the `telling` ones.
+        """
+        pins = self.pins(self.unconfirmed)
+        moved = [(bit, r) for bit, r in pins if not r.written or r.unconfirmed != r.value]
+        votes = {r.unconfirmed == bool(actual & bit) for bit, r in moved if bit & telling}
+        if len(votes) == 1 or not moved:
+            for _, record in pins:
+                record.settle(None if False in votes else record.unconfirmed, at)
+
+    def observe(self, actual: int, at: float) -> bool:
+        """Take in the device's state, and return whether it has newly lost an output."""
+        lost = [record.shown(level, at) for record, level in self.targets(0xFF, actual).items()]
+        return any(lost)
+
+    def repaired(self, actual: int) -> int:
+        """A byte that our own stray bytes have damaged, put right as far as it was known."""
+        for bit, record in self.records.items():
+            damaged = record.value is not None and record.value != bool(actual & bit)
+            if (damaged or record.unconfirmed is not None) and record.intended is not None:
+                actual = actual & ~bit | bit * record.intended
+        return actual
+
+    def _where(self, test: Callable[[OutputRecord], object]) -> int:
+        return sum(bit for bit, record in self.records.items() if test(record))
 
 
-def bit_channel(
+def input_bits(
     source: Source,
     name: str,
-    port: Any,
+    key: Hashable,
     kind: type[T],
     mask: int,
+    inverted: int,
     levels: Callable[[Any], int],
-    *,
-    inverted: int = 0,
-    latch: Latch | None = None,
 ) -> Channel[T]:
-    """A pin (`kind` bool) or port (int). With a latch it is an output."""
+    """An input pin (`kind` bool) or port (int). `levels` takes its byte from a snapshot."""
     convert: Callable[[int], T] = kind
 
     def decode(snapshot: Any) -> T:
-        if latch is not None and (latch.lost | latch.doubtful) & mask:
-            raise OutputLostError(
-                f"{source.line.name}: {name} no longer holds what was written, as after a power "
-                "cut or a reset. Write it again if that is safe"
-            )
         return convert((levels(snapshot) ^ inverted) & mask)
 
-    if latch is None:
-        return Channel(source, name, port, decode, kind, mask=mask)
+    return Channel(source, name, kind, decode, key=key, **_range(kind))
 
-    def check(value: Any) -> T:
-        if kind is bool:
-            return convert(checks.boolean(name, value))
-        bits = checks.integer(name, value, 0, 0xFF)
-        if bits & ~mask:
-            raise ValueError(f"{name}: bits {bits & ~mask:#04x} of {bits:#04x} are inputs")
-        return convert(bits)
 
-    def encode(value: Any) -> int:
-        return ((mask if value is True else int(value)) ^ inverted) & mask
+def output_bits(
+    source: Source, name: str, key: Hashable, kind: type[T], mask: int, inverted: int, latch: Latch
+) -> Channel[T]:
+    """An output pin or port. Its source's fetches must show the latch what they read."""
+    convert: Callable[[int], T] = kind
+    bits, records = zip(*latch.pins(mask), strict=True)
 
-    def holds(value: T) -> bool:
-        return latch.holds(mask, encode(value))
+    def encode(value: Any) -> list[int]:
+        wanted = mask * value if kind is bool else value
+        if wanted & ~mask:
+            raise ValueError(f"{name}: bits {wanted & ~mask:#04x} of {wanted:#04x} are inputs")
+        return [int(bool((wanted ^ inverted) & bit)) for bit in bits]
 
-    return Channel(source, name, port, decode, kind, "", mask, check, encode, holds)
+    def decode(levels: Sequence[int]) -> T:
+        byte = sum(bit * level for bit, level in zip(bits, levels, strict=True))
+        return convert((byte ^ inverted) & mask)
+
+    return Channel(
+        source, name, kind, key=key, drive=Drive(records, encode, decode), **_range(kind)
+    )
+
+
+def _range(kind: type) -> dict[str, Any]:
+    return {} if kind is bool else {"minimum": 0, "maximum": 0xFF, "step": 1}

@@ -6,13 +6,16 @@ costs no task switch.
 """
 
 import asyncio
+import contextlib
 import copy
-from collections.abc import Callable
+import math
+from collections.abc import AsyncIterator, Callable
 from typing import Any, TypeVar
 
 import anyio.lowlevel
 
 from xmodio.channels import Script
+from xmodio.channels.writes import WriteQueue
 from xmodio.errors import BusyError, PortError, ReplyTimeoutError, XmodioError
 from xmodio.link.port import Port
 from xmodio.link.queue import CAPACITY, Job, JobQueue
@@ -27,6 +30,9 @@ T = TypeVar("T")
 
 _CLOSE_GRACE = 1.0
 _ADAPTER_LATENCY = 0.02
+# Callers who try again at once must let some time pass now and then, on a virtual clock too.
+_REFUSALS_IN_A_ROW = 20
+_BREATHER = 0.01
 
 
 class Link:
@@ -59,24 +65,51 @@ class Link:
             self._wire, self._counters, retries, synchronise, self._caller_waits, self._report
         )
         self.retried = self._recovery.retried
+        self.writes = WriteQueue(self)
         self._job: Job | None = None
         self._steps: Script[Any] | None = None
         self._idle: asyncio.Future[None] | None = None
+        self._refusals, self._refused_at = 0, -math.inf
+        # The port is open while its owner wants it, or someone holds it.
+        self._wanted = self._is_open = self._was_open = False
+        self._holds: set[asyncio.Future[None]] = set()
+        self._closing: asyncio.Future[None] | None = None
 
     async def open(self, keep_trying: bool = False) -> None:
         await anyio.lowlevel.checkpoint()  # anyio loads its back end now, not in the first write
-        self._wire.loop = asyncio.get_running_loop()
-        self._idle = None
-        self._recovery.upset = self._recovery.upset or Upset(Cause.REOPENED)
-        await self._port.open(keep_trying)
+        await self._until_closed()
+        if not self._is_open:
+            self._prepare()
+            await self._port.open(keep_trying)
+        self._wanted = self._is_open = self._was_open = True
 
     async def close(self) -> None:
-        """Give a running exchange and its clean-up a moment to end, then close the port."""
-        self._idle = self._wire.loop.create_future()
-        self._fail(self._queue.waiting(), PortError(f"{self.name}: is closed"))
-        if self._steps is not None:
-            await asyncio.wait([self._idle], timeout=_CLOSE_GRACE)
-        await self._port.close()
+        """Close the port, once those who hold it have let go."""
+        self._wanted = False
+        while self._holds:
+            await asyncio.wait(self._holds)
+        await self._close_unless_needed()
+
+    @contextlib.asynccontextmanager
+    async def held(self) -> AsyncIterator[None]:
+        """Keep the port open for the block, even if its owner closes it or has closed it."""
+        hold = asyncio.get_running_loop().create_future()
+        self._holds.add(hold)
+        try:
+            await self._until_closed()
+            if self._was_open and not self._is_open:
+                self._prepare()
+                self._is_open = True
+                self._port.open_soon()
+            yield
+        finally:
+            self._holds.remove(hold)
+            hold.set_result(None)
+            await self._close_unless_needed()
+
+    def hurry(self) -> None:
+        """If the port is away, try it again now."""
+        self._port.hurry()
 
     async def call(self, request: Request[T]) -> T:
         """Send one request and return its reply."""
@@ -86,25 +119,25 @@ class Link:
         """Run a script unbroken. Once it has started it runs to its end, caller or no caller."""
         if urgent:
             await anyio.lowlevel.checkpoint_if_cancelled()
-        if self._port.down is not None or self._idle is not None:
-            reason = self._port.down or f"{self.name}: is closed"
-            raise _not_sent(PortError(reason), what)
-        job = Job(script, what, self._wire.loop.create_future(), urgent)
-        if not self._queue.add(job):
-            raise _not_sent(BusyError(f"{self.name}: {CAPACITY:,} calls are waiting"), what)
-        if self._steps is None:
-            self._advance(None)
-        elif self._job is not None and self._job.future.cancelled():
-            self._limit_wait_for_drain([job])
+        job = self._enqueue(script, what, urgent, soon=False)
         try:
+            if job.future.done():  # a loop of such calls must not keep the loop to itself
+                await anyio.lowlevel.cancel_shielded_checkpoint()
             result: T = await job.future
         except asyncio.CancelledError:
-            if job is self._job:
-                self._limit_wait_for_drain(self._queue.waiting())
-            else:
-                self._queue.discard(job)
+            self._abandon(job)
             raise
         return result
+
+    def submit(
+        self, script: Script[T], what: str, *, urgent: bool = False, soon: bool = False
+    ) -> asyncio.Future[T]:
+        """Like `run`, without waiting. With `soon`, an idle line waits for one loop turn."""
+        job = self._enqueue(script, what, urgent, soon)
+        job.future.add_done_callback(
+            lambda future: self._abandon(job) if future.cancelled() else None
+        )
+        return job.future
 
     @property
     def connected(self) -> bool:
@@ -122,6 +155,10 @@ class Link:
     def now(self) -> float:
         return self._wire.loop.time()
 
+    def asked_at(self) -> float:
+        """When the latest exchange began."""
+        return self._wire.started_at
+
     def wire_time(self, request: Request[Any], reply_size: int | None = None) -> float:
         """The least time that an exchange can take."""
         size = len(request.frame) + (request.reply_size if reply_size is None else reply_size)
@@ -136,6 +173,69 @@ class Link:
         error = ReplyTimeoutError(f"{self.name}: no reply to {probe}. {self._wire.silence_advice}")
         self._counters.count_error(error)
         return error
+
+    def _prepare(self) -> None:
+        self._wire.loop = asyncio.get_running_loop()
+        self._idle = None
+        self._recovery.upset = self._recovery.upset or Upset(Cause.REOPENED)
+
+    async def _until_closed(self) -> None:
+        while self._closing is not None:
+            await asyncio.wait([self._closing])
+
+    async def _close_unless_needed(self) -> None:
+        """Give a running exchange and its clean-up a moment to end, then close the port."""
+        await self._until_closed()
+        if self._wanted or self._holds or not self._is_open:
+            return
+        self._is_open = False
+        self._idle = self._wire.loop.create_future()
+        self._closing = closing = self._wire.loop.create_future()
+        try:
+            self._fail(self._queue.waiting(), PortError(f"{self.name}: is closed"))
+            if self._steps is not None:
+                await asyncio.wait([self._idle], timeout=_CLOSE_GRACE)
+            await self._port.close()
+        finally:
+            self._closing = None
+            closing.set_result(None)
+
+    def _enqueue(self, script: Script[Any], what: str, urgent: bool, soon: bool) -> Job:
+        loop = asyncio.get_running_loop()
+        job = Job(script, what, loop.create_future(), urgent)
+        if self._port.down is not None or self._idle is not None:
+            self._port.revive()
+            self._refuse(job, PortError(self._port.down or f"{self.name}: is closed"))
+        elif not self._queue.add(job):
+            self._refuse(job, BusyError(f"{self.name}: {CAPACITY:,} calls are waiting"))
+        elif self._steps is not None:
+            if self._job is not None and self._job.future.cancelled():
+                self._limit_wait_for_drain([job])
+        elif soon:
+            loop.call_soon(self._start_if_idle)
+        else:
+            self._advance(None)
+        return job
+
+    def _refuse(self, job: Job, error: Exception) -> None:
+        def fail() -> None:
+            if not job.future.done():
+                job.future.set_exception(_not_sent(error, job.what))
+
+        now = job.future.get_loop().time()
+        self._refusals = self._refusals + 1 if now - self._refused_at < _BREATHER / 2 else 0
+        self._refused_at = now
+        job.future.get_loop().call_later(_BREATHER * (self._refusals > _REFUSALS_IN_A_ROW), fail)
+
+    def _start_if_idle(self) -> None:
+        if self._steps is None:
+            self._advance(None)
+
+    def _abandon(self, job: Job) -> None:
+        if job is self._job:
+            self._limit_wait_for_drain(self._queue.waiting())
+        else:
+            self._queue.discard(job)
 
     def _advance(self, outcome: Any) -> None:
         while self._steps is not None or self._start_next():

@@ -1,10 +1,12 @@
 """Keeps a transport open: closes it when it is lost, and reopens it with back-off."""
 
 import asyncio
+import contextlib
 import logging
 from collections.abc import Callable
 
 from xmodio.errors import PortError
+from xmodio.support import clock
 from xmodio.support.tasks import uninterrupted
 from xmodio.transport.base import LineSettings, Transport
 
@@ -30,6 +32,7 @@ class Port:
         self._on_data, self._on_down, self._on_reopened = on_data, on_down, on_reopened
         self.down: str | None = f"{transport.name}: is not open; use `async with`"
         self._reopening: asyncio.Task[None] | None = None
+        self._hurried = asyncio.Event()
         self._lost_while_opening = False
         self._pause = 0.0
         self._opened_at = 0.0
@@ -50,7 +53,26 @@ class Port:
         if reopening is not None:
             reopening.cancel()
             await asyncio.wait([reopening])
-        await self._transport.close()
+        # In a task of its own, where the transport's time-outs work.
+        closing = asyncio.create_task(self._transport.close(), name="xmodio close")
+        await asyncio.wait([closing])
+        if not closing.cancelled():
+            closing.result()
+
+    def open_soon(self) -> None:
+        """Open a closed port in the background, and keep trying."""
+        self._start_reopening()
+        self.hurry()
+
+    def hurry(self) -> None:
+        """Cut the pause before the next attempt short."""
+        self.revive()
+        self._hurried.set()
+
+    def revive(self) -> None:
+        """Go on reopening after someone has cancelled all tasks."""
+        if self.down is not None and self._reopening is not None and self._reopening.cancelled():
+            self._start_reopening()
 
     def data_received(self, data: bytes) -> None:
         self._on_data(data)
@@ -82,8 +104,9 @@ class Port:
 
     def _start_reopening(self) -> None:
         # A bridge that accepts and hangs up at once must not be hammered.
-        if asyncio.get_running_loop().time() - self._opened_at > _STABLE_AFTER:
+        if clock.now() - self._opened_at > _STABLE_AFTER:
             self._pause = 0.0
+        self._hurried = asyncio.Event()
         self._reopening = asyncio.create_task(self._reopen(), name="xmodio reopen")
         self._on_down()
 
@@ -96,14 +119,17 @@ class Port:
         except BaseException:
             await uninterrupted(self._transport.close())
             raise
-        self._opened_at = asyncio.get_running_loop().time()
+        self._opened_at = clock.now()
         self.down = None
 
     async def _reopen(self) -> None:
         await uninterrupted(self._transport.close())
         while self.down is not None:
             self._pause = min(max(2 * self._pause, _FIRST_PAUSE), _LONGEST_PAUSE)
-            await asyncio.sleep(self._pause)
+            with contextlib.suppress(TimeoutError):
+                async with clock.timeout(self._pause):
+                    await self._hurried.wait()
+            self._hurried.clear()
             try:
                 await self._open_once()
             except Exception as error:  # whatever a transport raises, the service must go on

@@ -44,14 +44,14 @@ class Wire:
         self.silence_advice = f"Check the baud rate ({settings}), the cable and the device's power"
         self.step: Request[Any] | Listen | None = None
         self.received = bytearray()
-        self._started = self._heard_at = self._first_byte_by = self.last_byte_by = 0.0
+        self.started_at = self._heard_at = self._first_byte_by = self.last_byte_by = 0.0
         self._timer: asyncio.TimerHandle | None = None
         self._timer_at = 0.0
 
     def start(self, step: Request[Any] | Listen) -> None:
         self.step = step
         self.received = bytearray()
-        now = self._started = self.loop.time()
+        now = self.started_at = self.loop.time()
         if step.frame:
             self._transport.write(step.frame)
             self._counters.bytes_sent += len(step.frame)
@@ -90,7 +90,7 @@ class Wire:
                 outcome, used = parsed
                 if used < len(self.received):
                     raise ProtocolError("more came than the reply")
-                self._counters.count_round_trip(self._heard_at - self._started)
+                self._counters.count_round_trip(self._heard_at - self.started_at)
         except Exception as error:
             outcome = error
         self._finish(outcome, self._heard_at)
@@ -105,7 +105,7 @@ class Wire:
 
     def _finish(self, outcome: Any, now: float) -> None:
         step, self.step = self.step, None
-        self._counters.busy_time += now - self._started
+        self._counters.busy_time += now - self.started_at
         if isinstance(outcome, XmodioError) and isinstance(step, Request):
             self._counters.count_error(outcome)
             self._explain(outcome, step)
@@ -141,13 +141,15 @@ class Wire:
             deadline = self._heard_at + step.quiet
         else:
             deadline = max(self._first_byte_by, self._heard_at + self._byte_time + self._timeout)
+            # A reply that keeps coming is not cut off; `reply_size` bounds it.
+            self.last_byte_by = max(self.last_byte_by, deadline)
         if min(deadline, self.last_byte_by) > self._timer_at:
             self._wake_by(min(deadline, self.last_byte_by))
         else:
             self._finish(self._overdue(step, deadline > self.last_byte_by), self.loop.time())
 
     def _overdue(self, step: Request[Any] | Listen, still_talking: bool) -> bytes | XmodioError:
-        waited = f"{self._timer_at - self._started:.3g} s"
+        waited = f"{self._timer_at - self.started_at:.3g} s"
         if isinstance(step, Request):
             what = "the reply was incomplete after" if self.received else "no reply within"
             return ReplyTimeoutError(f"{what} {waited}. {self.silence_advice}")

@@ -4,7 +4,8 @@ from typing import Any
 
 import attrs
 
-from xmodio.channels import Channel, Source
+from xmodio.channels import Channel, OutputRecord
+from xmodio.channels.channel import drive_of
 from xmodio.devices.description import DeviceType, NamedChannels
 from xmodio.plant import schema, syntax
 from xmodio.plant.hardware import Hardware
@@ -38,7 +39,7 @@ class PointReader:
         self._hardware, self._trial = hardware, trial
         # Each of these remembers the table that came first.
         self._directions: dict[tuple[str, str], tuple[bool, Table]] = {}
-        self._made_safe: dict[tuple[Source, Any], list[tuple[int, Table]]] = {}
+        self._made_safe: dict[OutputRecord, Table] = {}
 
     def read(self, name: str, table: Table) -> Entry:
         entry = self._on_chip(table) if "chip" in table.content else self._on_device(table)
@@ -115,11 +116,9 @@ class PointReader:
             return False
 
     def _claim_safe_value(self, channel: Channel[Any], table: Table) -> None:
-        claims = self._made_safe.setdefault((channel._source, channel._port), [])
-        for mask, first in claims:
-            if mask & channel._mask:
+        for record in drive_of(channel).records:
+            if (first := self._made_safe.setdefault(record, table)) is not table:
                 raise table.error("safe", f"{channel.name} has a safe value in {first} already")
-        claims.append((channel._mask, table))
 
 
 def _by_name(channels: NamedChannels[Any], driver: object, table: Table) -> Channel[Any]:

@@ -26,7 +26,7 @@ def parse_value(point: Point[Any], text: str) -> bool | int | float:
     else:
         value = _number(point, word, text)
     if point.writable:
-        point._to_channel(value)
+        point.validate(value)
     return value
 
 

@@ -1,10 +1,13 @@
 """What a line can carry, from its baud rate and the sizes of the planned requests."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import attrs
 
-from xmodio.polling.turns import FLAT_OUT_PATIENCE, Polled, Turn
+from xmodio.polling.polled import Polled
+from xmodio.polling.timetable import FLAT_OUT_PATIENCE, Turn
+
+_PRICED_SINGLY = 16
 
 
 @attrs.frozen
@@ -22,38 +25,54 @@ class LineBudget:
     periods: Mapping[str, float]
 
 
-def work_out(line: str, devices: Iterable[Polled]) -> LineBudget:
+def work_out(line: str, sources: Iterable[Polled]) -> LineBudget:
     """Also tells each turn the period that it can reach."""
     costs: dict[Turn, float] = {}
-    for device in devices:
+    floors: dict[Turn, float] = {}
+    names: dict[str, Turn] = {}
+    for polled in sources:
         # A slow turn falls due with the faster ones, and pays only for what it adds to them.
-        turns = sorted(device.turns.values(), key=lambda turn: turn.period)
-        paid = 0.0
-        for count, turn in enumerate(turns, 1):
-            channels = {point.channel: None for t in turns[:count] for point in t.points}
-            total = sum(fetch.wire_time for fetch in device.source.plan(list(channels)))
-            costs[turn], paid = max(total - paid, 0.0), total
-    wait = _wait_at_full_load(costs)
-    for turn in costs:
-        turn.reachable = _period(turn, wait)
+        turns = sorted(polled.turns.values(), key=lambda turn: turn.period)
+        costs |= dict.fromkeys(turns, 0.0)
+        paid = waiting = 0.0
+        for start, end in _price_groups(len(turns)):
+            fetches = polled.fetches_if_any(turns[:end])
+            total = sum(fetch.wire_time for fetch in fetches)
+            waiting = sum(fetch.wait_time for fetch in fetches)
+            costs[turns[start]], paid = max(total - paid, 0.0), total
+        floors |= dict.fromkeys(turns, paid + waiting if waiting else 0.0)
+        names |= {feed.name: turn for turn in turns for feed in polled.feeds[turn]}
+    paying = [(turn, cost, floors[turn]) for turn, cost in costs.items() if cost]
+    wait = _wait_at_full_load(paying)
+    for turn, floor in floors.items():
+        turn.reachable = _period(turn, floor, wait)
     return LineBudget(
         line,
-        sum(cost / turn.period for turn, cost in costs.items() if turn.period),
+        sum(cost / max(turn.period, floor) for turn, cost, floor in paying if turn.period),
         sum(costs.values()),
-        {point.name: turn.reachable for turn in costs for point in turn.points},
+        {name: turn.reachable for name, turn in names.items()},
     )
 
 
-def _period(turn: Turn, wait: float) -> float:
+def _price_groups(count: int) -> Iterator[tuple[int, int]]:
+    """Planning thousands of periods one by one takes too long: the fastest of a group pays."""
+    start = 0
+    while start < count:
+        end = start + 1 if start < _PRICED_SINGLY else min(2 * start, count)
+        yield start, end
+        start = end
+
+
+def _period(turn: Turn, floor: float, wait: float) -> float:
     """Turns are served in the order they fell due, so all stretched ones share one period."""
-    return max(turn.period, wait + turn.patience)
+    return max(turn.period, floor, wait + turn.patience)
 
 
-def _wait_at_full_load(costs: Mapping[Turn, float]) -> float:
-    low, high = -FLAT_OUT_PATIENCE, sum(costs.values())
+def _wait_at_full_load(paying: list[tuple[Turn, float, float]]) -> float:
+    low, high = -FLAT_OUT_PATIENCE, sum(cost for _, cost, _ in paying)
     for _ in range(40):
         middle = (low + high) / 2
-        if sum(cost / _period(turn, middle) for turn, cost in costs.items()) > 1:
+        if sum(cost / _period(turn, floor, middle) for turn, cost, floor in paying) > 1:
             low = middle
         else:
             high = middle

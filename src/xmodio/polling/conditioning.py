@@ -1,41 +1,111 @@
-"""What happens to a value between its channel and its point."""
+"""What happens to a value between its channel and its point. No I/O and no clock."""
 
-from typing import Any
+import math
+from typing import Any, Protocol
+
+import attrs
 
 from xmodio.channels import Channel
 from xmodio.support import checks
+
+_SLACK = 1e-7
 
 
 class Scaling:
     """point = channel x scale + offset"""
 
-    def __init__(self, channel: Channel[Any], scale: float, offset: float) -> None:
+    def __init__(self, scale: float, offset: float) -> None:
         self._scale = checks.number("scale", scale)
         self._offset = checks.number("offset", offset)
-        self._channel = channel
         if self._scale == 0:
             raise ValueError("scale must not be 0")
-        if channel.kind not in (int, float):
-            raise TypeError(f"{channel.name} is not a number, and cannot be scaled")
 
     def apply(self, value: float) -> float:
         return value * self._scale + self._offset
 
-    def undo(self, name: str, value: Any) -> float:
+    def undo(self, name: str, value: Any, kind: type) -> float:
         # Rounded, so that the very end of a range is not refused for a float's last bit.
         raw = round((checks.number(name, value) - self._offset) / self._scale, 9)
-        return round(raw) if self._channel.kind is int else raw
+        return round(raw) if kind is int else raw
+
+    def span(self, channel: Channel[Any]) -> tuple[float | None, float | None, float | None]:
+        """The channel's minimum, maximum and step, in the point's units."""
+        ends = [
+            None if end is None else self.apply(end) for end in (channel.minimum, channel.maximum)
+        ]
+        low, high = ends if self._scale > 0 else reversed(ends)
+        return low, high, None if channel.step is None else channel.step * abs(self._scale)
+
+
+class Filter(Protocol):
+    """Makes a value from the samples so far."""
+
+    @property
+    def decides_at(self) -> float:
+        """When another sample would end the wait, after `take` has given None."""
+
+    def take(self, sample: Any, asked_at: float, now: float) -> Any:
+        """The sample was taken between the two times. None means that it is too soon to say."""
+
+    def interrupt(self) -> None:
+        """There has been a fault, or no sample for too long."""
+
+    def restart(self) -> None:
+        """The poller starts."""
 
 
 class Debounce:
-    """Lets a new value through once every poll for `seconds` has shown it."""
+    """Lets a value through once every poll for `seconds` has shown it. The very first is let in."""
 
     def __init__(self, seconds: float) -> None:
         self._seconds = seconds
-        self._candidate: Any = None
-        self._since = 0.0
+        self.restart()
 
-    def filter(self, value: Any, accepted: Any, now: float) -> Any:
-        if value != self._candidate or accepted is None:
-            self._candidate, self._since = value, now
-        return value if accepted is None or now - self._since >= self._seconds else accepted
+    def restart(self) -> None:
+        self._accepted: Any = None
+        self._candidate: Any = None
+        self._first = True
+        self.decides_at = -math.inf
+
+    def interrupt(self) -> None:
+        self._accepted = self._candidate = None
+        self._first = False
+
+    def take(self, sample: Any, asked_at: float, now: float) -> Any:
+        if sample != self._candidate:
+            self._candidate, self.decides_at = sample, asked_at + self._seconds
+        if self._first or asked_at + _SLACK >= self.decides_at:
+            self._accepted, self._first = sample, False
+        return self._accepted
+
+
+@attrs.frozen
+class Conditioning:
+    filter: Filter | None = None
+    scaling: Scaling | None = None
+    deadband: float = 0.0
+
+    @property
+    def decides_at(self) -> float:
+        return math.inf if self.filter is None else self.filter.decides_at
+
+    def take(self, raw: Any, asked_at: float, now: float) -> Any:
+        if self.filter is not None:
+            raw = self.filter.take(raw, asked_at, now)
+        return raw if self.scaling is None or raw is None else self.scaling.apply(raw)
+
+    def scale(self, raw: Any) -> Any:
+        return raw if self.scaling is None else self.scaling.apply(raw)
+
+    def differs(self, value: Any, announced: Any) -> bool:
+        return bool(
+            abs(value - announced) >= self.deadband if self.deadband else value != announced
+        )
+
+    def interrupt(self) -> None:
+        if self.filter is not None:
+            self.filter.interrupt()
+
+    def restart(self) -> None:
+        if self.filter is not None:
+            self.filter.restart()

@@ -2,28 +2,48 @@
 
 import asyncio
 import contextlib
-import logging
-import math
+import functools
 import types
-from collections.abc import Mapping
+from collections.abc import Coroutine, Mapping
 from typing import Any, Self, TypeVar
 
+import attrs
+
 from xmodio.channels import Channel, Line
-from xmodio.errors import NotRunningError, SafeValueError, WaitTimeoutError, XmodioError
+from xmodio.errors import NotRunningError
 from xmodio.polling.budget import LineBudget
-from xmodio.polling.conditioning import Scaling
+from xmodio.polling.conditioning import Conditioning, Debounce, Scaling
+from xmodio.polling.duty import Duty
+from xmodio.polling.ending import Ending, write_safe_values
+from xmodio.polling.feed import Feed
+from xmodio.polling.output import Output
 from xmodio.polling.point import Point
 from xmodio.polling.scheduler import Scheduler
-from xmodio.polling.subscription import Subscribers, Subscription
-from xmodio.polling.writer import Writer
-from xmodio.support import checks
-from xmodio.support.tasks import uninterrupted
+from xmodio.polling.subscription import Subscribers, Subscription, changes_only, every_item
+from xmodio.support import checks, clock
 from xmodio.values import Reading
 
 T = TypeVar("T")
-log = logging.getLogger("xmodio.polling")
 
 _INPUT_PERIOD = 0.1
+
+
+@attrs.frozen
+class _Parts:
+    """What stands behind a point."""
+
+    feed: Feed
+    output: Output | None
+
+    def start(self) -> None:
+        self.feed.start()
+        if self.output is not None:
+            self.output.start()
+
+    def end(self) -> None:
+        if self.output is not None:
+            self.output.end()
+        self.feed.end()
 
 
 class Poller:
@@ -38,11 +58,14 @@ class Poller:
         self._points: dict[str, Point[Any]] = {}
         self._schedulers: dict[Line, Scheduler] = {}
         self._subscribers: Subscribers[tuple[Point[Any], Reading[Any]]] = Subscribers()
-        self._restoring: dict[Point[Any], asyncio.Task[None]] = {}
-        self._running = self._ended = False
+        self._parts: dict[str, _Parts] = {}
+        self._ending: Ending | None = None
+        self._fine_timers = contextlib.ExitStack()
+        self._running = False
 
     @property
     def points(self) -> Mapping[str, Point[Any]]:
+        """All points, by name."""
         return types.MappingProxyType(self._points)
 
     def add(
@@ -72,22 +95,22 @@ class Poller:
             raise ValueError(f"there is a point named {name!r} already")
         if period is None:
             period = self._readback if channel.writable else _INPUT_PERIOD
-        scaling = None if (scale, offset) == (1, 0) else Scaling(channel, scale, offset)
+        scaling = None if (scale, offset) == (1, 0) else Scaling(scale, offset)
+        if scaling is not None and channel.kind not in (int, float):
+            raise TypeError(f"{channel.name} is not a number, and cannot be scaled")
         if unit is None:
             unit = channel.unit if scaling is None else ""
-        period = checks.number("period", period, 0)
-        point: Point[T] = Point(
-            self, name, channel, period, unit, scaling, deadband, debounce, restore
-        )
-        if safe is not None:
-            point._safe = point._to_channel(safe)
-        line = channel._source.line
-        if line not in self._schedulers:
-            self._schedulers[line] = Scheduler(line)
-            if self._running:
-                self._schedulers[line].start()
-        self._schedulers[line].add(point)
-        self._points[name] = point
+        conditioning = Conditioning(Debounce(debounce) if debounce else None, scaling, deadband)
+        feed = self._add_feed(name, channel, checks.number("period", period, 0), conditioning)
+        output = Output(feed, restore) if channel.writable else None
+        if output is not None and safe is not None:
+            try:
+                output.safe = output.to_channel(safe)
+            except Exception:
+                self._remove_feed(feed)
+                raise
+        point: Point[T] = Point(feed, output, unit)
+        self._enlist(point, _Parts(feed, output))
         return point
 
     def remove(self, point: Point[Any] | str) -> None:
@@ -96,12 +119,13 @@ class Poller:
         if found is None or not (isinstance(point, str) or found is point):
             raise ValueError(f"this poller has no point {point!r}")
         del self._points[found.name]
-        self._scheduler(found).remove(found)
-        found._end()
+        parts = self._parts.pop(found.name)
+        self._remove_feed(parts.feed)
+        parts.end()
 
     def budget(self) -> list[LineBudget]:
         """Each line's load and reachable periods. This needs no open port."""
-        return [scheduler.budget() for scheduler in self._schedulers.values() if scheduler.devices]
+        return [scheduler.budget() for scheduler in self._schedulers.values()]
 
     async def refresh(self) -> None:
         """Poll every point now, and return when each has been read or has gone bad."""
@@ -111,86 +135,77 @@ class Poller:
 
     def updates(self, *, buffer: int = 10_000) -> Subscription[tuple[Point[Any], Reading[Any]]]:
         """Every reading of every point from now on, with its point."""
-        return self._subscribers.add(buffer, False, self._ended)
+        return self._subscribers.add(buffer, every_item, self._ended)
 
     def changes(self, *, buffer: int = 10_000) -> Subscription[tuple[Point[Any], Reading[Any]]]:
         """Every point's changes from now on, with their point."""
-        return self._subscribers.add(buffer, True, self._ended)
+        return self._subscribers.add(buffer, changes_only, self._ended)
 
     async def __aenter__(self) -> Self:
-        if self._running:
+        if self._ending is not None and not self._ending.is_over:
             raise RuntimeError("this poller is running already")
-        self._running, self._ended = True, False
-        for point in self._points.values():
-            point._ended = False
+        self._running, self._ending = True, Ending(self._stop)
+        self._fine_timers.enter_context(clock.fine_timers())
+        for parts in self._parts.values():
+            parts.start()
         for scheduler in self._schedulers.values():
             scheduler.start()
         return self
 
     async def __aexit__(self, *exc_info: object) -> None:
-        self._running = False
+        if self._ending is not None:
+            await self._ending.wait()
+
+    @property
+    def _ended(self) -> bool:
+        return self._ending is not None and self._ending.is_over
+
+    def _add_feed(
+        self, name: str, channel: Channel[Any], period: float, conditioning: Conditioning
+    ) -> Feed:
+        line = channel.source.line
+        if line not in self._schedulers:
+            self._schedulers[line] = Scheduler(line)
+            if self._running:
+                self._schedulers[line].start()
+        scheduler = self._schedulers[line]
+        make_feed = functools.partial(Feed, name, channel, conditioning, self._subscribers)
+        feed = scheduler.add(channel.source, period, make_feed)
+        feed.reread = functools.partial(scheduler.reread, feed)
+        return feed
+
+    def _remove_feed(self, feed: Feed) -> None:
+        scheduler = self._schedulers[feed.channel.source.line]
+        scheduler.remove(feed)
+        if scheduler.is_empty:
+            self._schedulers.pop(scheduler.line).stop()
+
+    def _enlist(self, point: Point[Any], parts: _Parts) -> None:
+        parts.feed.owner = point
+        self._points[point.name], self._parts[point.name] = point, parts
+        if self._running:
+            parts.start()
+
+    def _stop(self) -> Coroutine[Any, Any, None]:
+        """Nothing that was asked for earlier may follow the safe values."""
+        self._running, duties = False, []
         for scheduler in self._schedulers.values():
-            scheduler.writer.refuse_waiting()
-        await uninterrupted(self._stop())
+            scheduler.stop()
+        for name, parts in self._parts.items():
+            if (output := parts.output) is not None:
+                output.refuse_writes()
+                if output.safe is not None:
+                    duties.append(Duty(name, parts.feed.channel, output.safe))
+        return self._finish(duties)
 
-    async def _stop(self) -> None:
+    async def _finish(self, duties: list[Duty]) -> None:
         try:
-            restoring = list(self._restoring.values())
-            for task in restoring:
-                task.cancel()
-            stops = [scheduler.stop() for scheduler in self._schedulers.values()]
-            await asyncio.gather(*stops, *restoring, return_exceptions=True)
-            await self._write_safe_values()
+            await write_safe_values(duties, self._safe_timeout)
         finally:
-            self._ended = True
-            self._restoring.clear()
-            for point in self._points.values():
-                point._end()
+            for parts in self._parts.values():
+                parts.end()
             self._subscribers.end()
-
-    async def _write_safe_values(self) -> None:
-        async def write(point: Point[Any]) -> Exception | None:
-            try:
-                async with asyncio.timeout(self._safe_timeout) as limit:
-                    await self._scheduler(point).writer.write(point, point._safe, force=True)
-            except Exception as error:
-                if limit.expired():
-                    return WaitTimeoutError(f"no confirmation within {self._safe_timeout:g} s")
-                return error
-            return None
-
-        points = [point for point in self._points.values() if point._safe is not None]
-        errors = await asyncio.gather(*map(write, points))
-        failures = {point.name: e for point, e in zip(points, errors, strict=True) if e is not None}
-        if failures:
-            names = ", ".join(map(repr, failures))
-            cause = next(iter(failures.values()))
-            error = SafeValueError(f"the safe value of {names} was not written: {cause}", failures)
-            log.error("%s", error)
-            raise error
-
-    def _scheduler(self, point: Point[Any]) -> Scheduler:
-        return self._schedulers[point.channel._source.line]
-
-    def _writer(self, point: Point[Any]) -> Writer:
-        if not self._running or point._ended:
-            raise point._not_running()
-        return self._scheduler(point).writer
-
-    def _reread(self, point: Point[Any]) -> None:
-        point._turn.due = -math.inf
-        self._scheduler(point).wake()
-
-    def _restore(self, point: Point[Any]) -> None:
-        async def restore() -> None:
-            try:
-                with contextlib.suppress(XmodioError):  # the point stays bad, and says why
-                    await self._writer(point).restore(point)
-            finally:
-                self._restoring.pop(point, None)
-
-        if point._restore and point._wanted is not None and point not in self._restoring:
-            self._restoring[point] = asyncio.create_task(restore(), name="xmodio restore")
+            self._fine_timers.close()
 
 
 def _check_options(

@@ -11,7 +11,25 @@ import anyio
 T = TypeVar("T")
 
 
-async def uninterrupted(cleanup: Coroutine[Any, Any, None]) -> None:
+class Steadfast(asyncio.Task[T]):
+    """A task that runs to its end, even when a runner cancels all tasks and waits for them.
+
+    A request to cancel goes to `on_cancel` instead. So `asyncio.timeout` does not work in it.
+    """
+
+    def __init__(
+        self, work: Coroutine[Any, Any, T], name: str, on_cancel: Callable[[], None] = lambda: None
+    ) -> None:
+        super().__init__(work, name=name)
+        self._on_cancel = on_cancel
+
+    def cancel(self, msg: Any | None = None) -> bool:
+        if not self.done():
+            self._on_cancel()
+        return False
+
+
+async def uninterrupted(cleanup: Coroutine[Any, Any, None] | asyncio.Future[None]) -> None:
     """Run `cleanup` to its end, then deliver any cancellation that came meanwhile.
 
     anyio's shield does not stop `Task.cancel()`, and asyncio's does not wait: hence both.

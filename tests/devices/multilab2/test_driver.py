@@ -119,7 +119,7 @@ async def test_more_tasks_than_fit_in_a_frame(simulator, card):
 async def test_neighbouring_channels_are_fetched_in_one_block(simulator, roomy):
     places = [(4, "word"), (0, "long"), (1, "signed-byte"), (30, "byte"), (900, "word")]
     channels = [roomy.parameter(*place) for place in places]
-    fetches = channels[0]._source.plan(channels)
+    fetches = channels[0].source.plan(channels)
     assert [len(fetch.channels) for fetch in fetches] == [4, 1]
     await roomy.write_block(0, b"\1\xff\0\0\2\1")
     poller = Poller()
@@ -131,7 +131,7 @@ async def test_neighbouring_channels_are_fetched_in_one_block(simulator, roomy):
 
 async def test_a_long_row_of_channels_is_split_at_the_frame_size(roomy):
     channels = [roomy.parameter(offset, "long") for offset in range(0, 2000, 4)]
-    assert [len(fetch.channels) for fetch in channels[0]._source.plan(channels)] == [256, 244]
+    assert [len(fetch.channels) for fetch in channels[0].source.plan(channels)] == [256, 244]
 
 
 async def test_writes_to_several_channels_merge_and_spare_the_bytes_between(simulator, card, roomy):

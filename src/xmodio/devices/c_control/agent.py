@@ -8,25 +8,22 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from xmodio.ccbasic import Program, compile_source
-from xmodio.channels import Script
+from xmodio.channels import OutputRecord, Script, Targets, tracked
 from xmodio.devices.c_control.standby import Standby
 from xmodio.devices.c_control.status import StationStatus, decode_status
-from xmodio.devices.latch import Latch, tracked
 from xmodio.errors import DeviceError, ProtocolError
 from xmodio.link.link import Link
 from xmodio.link.steps import Listen, ask
 from xmodio.protocol.c_control import agent as requests
 from xmodio.protocol.c_control.agent import State
-from xmodio.protocol.c_control.terminals import TERMINALS, port_bit
+from xmodio.protocol.c_control.terminals import OUTPUTS, TERMINALS, port_bit
 from xmodio.protocol.request import Request
 
 T = TypeVar("T")
 log = logging.getLogger("xmodio.devices")
 
-# The latch holds three words: the levels, which ports are outputs, and the tone.
-_DRIVEN_SHIFT = 16
-_TONE_SHIFT = 32
-TONE_MASK = 0xFFFF << _TONE_SHIFT
+# A port's record holds its level, plus this if it is a terminal that is not driven.
+RELEASED = 2
 _TERMINAL_BITS = sum(map(port_bit, TERMINALS.values()))
 _ADVICE = (
     "If the Station is in stand-by, as after a power cut, press Start (after a read of the data "
@@ -40,27 +37,11 @@ def agent_program() -> Program:
     return compile_source(source.read_bytes(), name="agent.bas")
 
 
-def latch_bits(ports: int, level: bool) -> tuple[int, int]:
-    """The latch's mask and bits for driving `ports` to `level`.
-
-    A terminal reads high through its pull-up too, so there it also counts that it is driven.
-    """
-    driven = (ports & _TERMINAL_BITS) << _DRIVEN_SHIFT
-    return ports | driven, ports * level | driven
-
-
-def tone_bits(ticks: int) -> tuple[int, int]:
-    return TONE_MASK, ticks << _TONE_SHIFT
-
-
-def _as_latched(state: State) -> int:
-    return state.levels | state.driven << _DRIVEN_SHIFT | state.tone_ticks << _TONE_SHIFT
-
-
 class Agent:
     def __init__(self, link: Link, standby: Standby) -> None:
         self._link, self._standby = link, standby
-        self.latch = Latch()
+        self.ports = {port_bit(port): OutputRecord() for port in OUTPUTS.values()}
+        self.tone = OutputRecord()
         self.read_time = link.wire_time(requests.read(0))
         self._tag = 0
 
@@ -70,13 +51,18 @@ class Agent:
         return decode_status(state)
 
     def drive(self, ports: int, level: bool) -> Script[None]:
-        return self._write(lambda tag: requests.drive(tag, ports, level), *latch_bits(ports, level))
+        targets = self.targets(ports, int(level))
+        return self._write(lambda tag: requests.drive(tag, ports, level), targets)
 
     def release(self, ports: int) -> Script[None]:
-        return self._write(lambda tag: requests.release(tag, ports), ports << _DRIVEN_SHIFT, 0)
+        # The level of a terminal that we have released is the outside's business.
+        return self._write(lambda tag: requests.release(tag, ports), self.targets(ports, None))
 
     def set_tone(self, ticks: int) -> Script[None]:
-        return self._write(lambda tag: requests.set_tone(tag, ticks), *tone_bits(ticks))
+        return self._write(lambda tag: requests.set_tone(tag, ticks), {self.tone: ticks})
+
+    def targets(self, ports: int, level: int | None) -> Targets:
+        return {record: level for bit, record in self.ports.items() if ports & bit}
 
     def probe(self) -> Script[None]:
         """Skip whatever is still on its way, up to the reply to a fresh read."""
@@ -105,12 +91,15 @@ class Agent:
         self._standby.check_no_unfinished_upload()
         return self._standby.advised(listen(), _ADVICE)
 
-    def _write(self, make: Callable[[int], Request[State]], mask: int, bits: int) -> Script[None]:
+    def _write(self, make: Callable[[int], Request[State]], targets: Targets) -> Script[None]:
         def confirmed() -> Script[None]:
             request = make(self._next_tag())
             state = yield from ask(request)
             self._observe(state)
-            if (_as_latched(state) ^ bits) & mask:
+            if any(
+                record.value < RELEASED if value is None else record.value != value
+                for record, value in targets.items()
+            ):
                 error = DeviceError(
                     f"{self._link.name}: {request.name}: the output does not read back as "
                     "written. Check its wiring"
@@ -118,20 +107,18 @@ class Agent:
                 error.may_have_happened = True
                 raise error
 
-        return self._retried(lambda: tracked(confirmed(), [(self.latch, mask, bits)]))
+        return self._retried(lambda: tracked(confirmed(), targets, self._link.asked_at))
 
     def _retried(self, make_script: Callable[[], Script[T]]) -> Script[T]:
         self._standby.check_no_unfinished_upload()
         return (yield from self._standby.advised(self._link.retried(make_script), _ADVICE))
 
     def _observe(self, state: State) -> None:
-        latch = self.latch
-        latch.settle(_as_latched(state))
-        # The level of a terminal that we have released is the outside's business.
-        released = (latch.written & ~latch.value) >> _DRIVEN_SHIFT & _TERMINAL_BITS
-        latch.written &= ~released
-        latch.lost &= ~released
-        if latch.observe(_as_latched(state)):
+        at, released = self._link.asked_at(), _TERMINAL_BITS & ~state.driven
+        lost = self.tone.shown(state.tone_ticks, at)
+        for bit, record in self.ports.items():
+            lost |= record.shown(bool(state.levels & bit) + RELEASED * bool(released & bit), at)
+        if lost:
             log.warning(
                 "%s: outputs no longer hold what was written, as after a power cut", self._link.name
             )

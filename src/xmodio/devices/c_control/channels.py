@@ -2,25 +2,24 @@
 
 import itertools
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from typing import Any
 
-from xmodio.channels import Changes, Channel, Fetch, Script, Source
-from xmodio.devices.c_control.agent import TONE_MASK, Agent, latch_bits, tone_bits
+from xmodio.channels import Change, Channel, Drive, Fetch, Script, Source
+from xmodio.devices.c_control.agent import Agent
 from xmodio.devices.c_control.status import StationStatus
-from xmodio.errors import OutputLostError
 from xmodio.link.link import Link
 from xmodio.protocol.c_control import terminals
 from xmodio.protocol.c_control.terminals import look_up, port_bit, tone_hertz, tone_ticks
 from xmodio.support import checks
 
-T = TypeVar("T")
-
 _MEASURED = terminals.VOLTAGES | terminals.TEMPERATURES
-_OTHERS: dict[str, tuple[Callable[[StationStatus], Any], type, str]] = {
-    "SUPPLY": (lambda status: status.supply, int, ""),
-    "MAINS": (lambda status: status.mains, bool, ""),
-    "FREQUENCY": (lambda status: status.frequency, int, "Hz"),
+_OTHERS: dict[str, tuple[type, Callable[[StationStatus], Any], dict[str, Any]]] = {
+    "SUPPLY": (int, lambda now: now.supply, {"minimum": 0, "maximum": 255, "step": 1}),
+    "MAINS": (bool, lambda now: now.mains, {}),
+    "FREQUENCY": (int, lambda now: now.frequency, {"unit": "Hz", "minimum": 0, "step": 1}),
 }
+_VOLTS: dict[str, Any] = {"unit": "V", "minimum": 0, "maximum": terminals.FULL_SCALE, "step": 0.01}
+_CELSIUS: dict[str, Any] = {"unit": "°C", "minimum": -25, "maximum": 102.5, "step": 0.5}
 _NAMES = dict.fromkeys([*terminals.PORTS, *_MEASURED, *_OTHERS, "TONE"], 0)
 
 
@@ -42,14 +41,15 @@ class Channels:
             return self.tone()
         if name in _MEASURED:
             return self.input(name)
-        return Channel(self._source, name, name, *_OTHERS[name])
+        kind, decode, scale = _OTHERS[name]
+        return Channel(self._source, name, kind, decode, **scale)
 
     def input(self, name: str) -> Channel[float]:
         look_up("input", name, _MEASURED)
         key = name.upper()
         if key in terminals.VOLTAGES:
-            return Channel(self._source, key, key, lambda now: now.analog[key].volts, float, "V")
-        return Channel(self._source, key, key, lambda now: now.temperatures[key], float, "°C")
+            return Channel(self._source, key, float, lambda now: now.analog[key].volts, **_VOLTS)
+        return Channel(self._source, key, float, lambda now: now.temperatures[key], **_CELSIUS)
 
     def pin(self, name: str, output: bool | None, active_low: bool) -> Channel[bool]:
         wanted = output is not None and checks.boolean("output", output)
@@ -59,56 +59,32 @@ class Channels:
         )
         key, bit = name.upper(), port_bit(port)
         if not (wanted or (output is None and key in terminals.RELAYS | terminals.LEDS)):
-            return Channel(
-                self._source, key, "levels", lambda now: now.pins[key] != inverted, bool, mask=bit
-            )
-        return Channel(
-            self._source,
-            key,
-            "outputs",
-            self._unless_lost(key, latch_bits(bit, True)[0], lambda now: now.pins[key] != inverted),
-            bool,
-            mask=bit,
-            check=lambda value: checks.boolean(key, value),
-            holds=lambda value: self._agent.latch.holds(*latch_bits(bit, value != inverted)),
-            encode=lambda value: value != inverted,
+            return Channel(self._source, key, bool, lambda now: now.pins[key] != inverted)
+        drive: Drive[bool] = Drive(
+            [self._agent.ports[bit]],
+            lambda on: [int(on != inverted)],
+            lambda levels: bool(levels[0] & 1) != inverted,
         )
+        return Channel(self._source, key, bool, key="ports", drive=drive)
 
     def tone(self) -> Channel[float]:
-        return Channel(
-            self._source,
-            "TONE",
-            "TONE",
-            self._unless_lost("TONE", TONE_MASK, lambda now: now.tone),
-            float,
-            "Hz",
-            check=lambda hertz: tone_hertz(tone_ticks(hertz)),
-            holds=lambda hertz: self._agent.latch.holds(*tone_bits(tone_ticks(hertz))),
+        drive: Drive[float] = Drive(
+            [self._agent.tone],
+            lambda hertz: [tone_ticks(hertz)],
+            lambda ticks: tone_hertz(ticks[0]),
         )
-
-    def _unless_lost(
-        self, name: str, mask: int, decode: Callable[[StationStatus], T]
-    ) -> Callable[[StationStatus], T]:
-        def checked(status: StationStatus) -> T:
-            if self._agent.latch.lost & mask:
-                raise OutputLostError(
-                    f"{self._source.line.name}: {name} no longer holds what was written, as after "
-                    "a power cut or Reset. Write it again if that is safe"
-                )
-            return decode(status)
-
-        return checked
+        return Channel(self._source, "TONE", float, key="tone", unit="Hz", drive=drive)
 
     def _plan(self, channels: Sequence[Channel[Any]]) -> Sequence[Fetch]:
         return [Fetch(channels, self._agent.read, self._agent.read_time)]
 
-    def _write(self, changes: Changes) -> Script[None]:
-        if changes[0][0]._port == "TONE":
-            yield from self._agent.set_tone(tone_ticks(changes[0][1]))
+    def _write(self, changes: Sequence[Change]) -> Script[None]:
+        agent = self._agent
+        if agent.tone in changes[0].targets:
+            yield from agent.set_tone(changes[0].targets[agent.tone])
             return
         # Off before on: two relays that hand over are never both closed.
         for on, level in itertools.product((False, True), repeat=2):
-            if ports := sum(
-                channel._mask for channel, value in changes if value == level == channel._encode(on)
-            ):
-                yield from self._agent.drive(ports, level)
+            targets = {r: v for c in changes if c.value is on for r, v in c.targets.items()}
+            if ports := sum(bit for bit, r in agent.ports.items() if targets.get(r) == level):
+                yield from agent.drive(ports, level)

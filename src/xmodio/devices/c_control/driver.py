@@ -159,8 +159,9 @@ class CControlStation(Device):
 
     async def release_pin(self, name: str) -> None:
         """Make one of P1-P6 an input again."""
-        script = self._agent.release(port_bit(look_up("pin", name, terminals.TERMINALS)))
-        await self._link.run(script, f"release of {name.upper()}", urgent=True)
+        bit = port_bit(look_up("pin", name, terminals.TERMINALS))
+        what, targets = f"release of {name.upper()}", self._agent.targets(bit, None)
+        await self._link.writes.run(self._agent.release(bit), what, targets)
 
     async def read_analog(self, name: str) -> AnalogValue:
         """One of A1-A4, 0 to 2.55 V."""

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, ClassVar, TypeVar
 
-from xmodio.channels import Changes, Channel, Fetch, Script, Source
+from xmodio.channels import Change, Channel, Fetch, Script, Source
 from xmodio.devices.i2c_modem.driver import I2CModem
 from xmodio.support import checks
 
@@ -29,7 +29,7 @@ class Chip:
     def _plan(self, channels: Sequence[Channel[Any]]) -> Sequence[Fetch]:
         raise NotImplementedError
 
-    def _write_channels(self, changes: Changes) -> Script[None]:
+    def _write_channels(self, changes: Sequence[Change]) -> Script[None]:
         raise TypeError(f"{self._name} has no outputs")
 
     async def _read(self, script: Script[T]) -> T:

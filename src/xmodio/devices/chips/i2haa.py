@@ -4,11 +4,11 @@ import struct
 from collections.abc import Sequence
 from typing import Any
 
-from xmodio.channels import Changes, Channel, Fetch, Script
+from xmodio.channels import Change, Channel, Drive, Fetch, OutputRecord, Script, Targets, tracked
 from xmodio.devices.chips.base import Chip
 from xmodio.devices.i2c_modem.bus import Bus, ChipState
 from xmodio.devices.i2c_modem.driver import I2CModem
-from xmodio.errors import NoAcknowledgeError, OutputLostError, XmodioError
+from xmodio.errors import NoAcknowledgeError
 from xmodio.support import checks
 
 _CHANNELS = 4
@@ -17,56 +17,47 @@ _CHANNEL_AND_CODE = struct.Struct("<BH")
 
 
 class _Outputs(ChipState):
-    """`codes` were confirmed and should still hold. Channels in `lost` may hold anything."""
-
     def __init__(self, bus: Bus, address: int) -> None:
         super().__init__(bus, address)
-        self.codes: dict[int, int] = {}
-        self.lost: set[int] = set()
-        self.unconfirmed: dict[int, int] = {}
+        self.records = [OutputRecord(readable=False) for _ in range(_CHANNELS)]
 
-    def set(self, channel: int, code: int) -> Script[None]:
-        try:
-            yield from self.bus.write(self.address, _CHANNEL_AND_CODE.pack(channel, code))
-        except XmodioError as error:
-            if error.may_have_happened:
-                self.unconfirmed[channel] = code
-            elif isinstance(error, NoAcknowledgeError):
-                self._lose(*self.codes)
-            raise
-        self.codes[channel] = code
-        self.lost.discard(channel)
-        self.unconfirmed.pop(channel, None)
+    def set(self, record: OutputRecord, code: int) -> Script[None]:
+        data = _CHANNEL_AND_CODE.pack(self.records.index(record), code)
+        write = self.bus.write(self.address, data)
+        yield from self._unless_away(tracked(write, {record: code}, self.bus.link.asked_at))
 
     def check_presence(self) -> Script[None]:
-        try:
-            yield from self.bus.read(self.address, 1, repeatable=True)
-        except NoAcknowledgeError:
-            self._lose(*self.codes)
-            raise
+        yield from self._unless_away(self.bus.read(self.address, 1, repeatable=True))
 
-    def raw_write(self, write: Script[None], data: bytes) -> Script[None]:
-        self.codes.clear()
-        self.unconfirmed.clear()
-        return write
+    def raw_targets(self, data: bytes) -> Targets:
+        if len(data) == _CHANNEL_AND_CODE.size:
+            channel, code = _CHANNEL_AND_CODE.unpack(data)
+            if channel < _CHANNELS and code <= _HIGHEST_CODE:
+                return {self.records[channel]: code}
+        return dict.fromkeys(self.records)
 
     def restore(self, disturbed: bool, outage: bool) -> Script[None]:
+        unconfirmed = [record for record in self.records if record.unconfirmed is not None]
         if not disturbed:
-            self._lose(*self.unconfirmed, *(self.codes if outage else ()))
+            for record in self.records if outage else unconfirmed:
+                record.lose()
             return
-        # After an outage the caller has long heard of the failure, so the confirmed value counts.
-        wanted = self.unconfirmed | self.codes if outage else self.codes | self.unconfirmed
+        wanted = {record: record.intended for record in self.records}
         # In a frame that lost its channel byte, the low byte has chosen the channel.
-        within_reach = {code & 0xFF for code in self.unconfirmed.values()} & {*range(_CHANNELS)}
-        self._lose(*within_reach - wanted.keys())
-        for channel, code in wanted.items():
-            yield from self.set(channel, code)
+        for channel in {record.unconfirmed & 0xFF for record in unconfirmed}:
+            if channel < _CHANNELS and wanted[self.records[channel]] is None:
+                self.records[channel].damage()
+        for record, code in wanted.items():
+            if code is not None:
+                yield from self.set(record, code)
 
-    def _lose(self, *channels: int) -> None:
-        for channel in channels:
-            self.lost.add(channel)
-            self.codes.pop(channel, None)
-            self.unconfirmed.pop(channel, None)
+    def _unless_away(self, transfer: Script[object]) -> Script[None]:
+        try:
+            yield from transfer
+        except NoAcknowledgeError:
+            for record in self.records:
+                record.lose()
+            raise
 
 
 class I2HAA(Chip):
@@ -90,29 +81,29 @@ class I2HAA(Chip):
     def output(self, channel: int) -> Channel[float]:
         """An output as a channel, in volts. Its value is unknown until it has been written."""
         channel = checks.integer("channel", channel, 0, _CHANNELS - 1)
-        outputs, name = self._outputs, f"output {channel} of {self._name}"
-
-        def decode(snapshot: object) -> float | None:
-            if channel in outputs.lost or channel in outputs.unconfirmed:
-                raise OutputLostError(
-                    f"{self._bus.link.name}: {name} is in doubt, after a power cut or an "
-                    "unconfirmed write. Write it again if that is safe"
-                )
-            return self._volts(outputs.codes[channel]) if channel in outputs.codes else None
-
-        def check(volts: Any) -> float:
-            return self._volts(self._code(checks.number(name, volts, 0, self._full_scale)))
-
+        drive = Drive(
+            [self._outputs.records[channel]],
+            lambda volts: [self._code(volts)],
+            lambda codes: self._volts(codes[0]),
+        )
         return Channel(
-            self._source, name, channel, decode, float, "V", check=check, encode=self._code
+            self._source,
+            f"output {channel} of {self._name}",
+            float,
+            key=channel,
+            unit="V",
+            minimum=0,
+            maximum=self._full_scale,
+            step=self._volts(1),
+            drive=drive,
         )
 
     def _plan(self, channels: Sequence[Channel[Any]]) -> Sequence[Fetch]:
         return [Fetch(channels, self._outputs.check_presence, self._bus.read_time(1))]
 
-    def _write_channels(self, changes: Changes) -> Script[None]:
-        channel, code = changes[-1]
-        return self._bus.link.retried(lambda: self._outputs.set(channel._port, code))
+    def _write_channels(self, changes: Sequence[Change]) -> Script[None]:
+        ((record, code),) = changes[-1].targets.items()
+        return self._bus.link.retried(lambda: self._outputs.set(record, code))
 
     def _code(self, volts: float) -> int:
         return round(volts / self._full_scale * _HIGHEST_CODE)

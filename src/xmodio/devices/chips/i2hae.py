@@ -39,7 +39,15 @@ class I2HAE(Chip):
         channel = checks.integer("channel", channel, 0, _CHANNELS - 1)
         name = f"input {channel} of {self._name}"
         return Channel(
-            self._source, name, channel, lambda codes: self._volts(codes[channel]), float, "V"
+            self._source,
+            name,
+            float,
+            lambda codes: self._volts(codes[channel]),
+            key=channel,
+            unit="V",
+            minimum=0,
+            maximum=self._full_scale,
+            step=self._volts(1),
         )
 
     def _plan(self, channels: Sequence[Channel[Any]]) -> Sequence[Fetch]:

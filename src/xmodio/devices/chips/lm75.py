@@ -33,7 +33,16 @@ class LM75(Chip):
 
     def temperature(self) -> Channel[float]:
         """The temperature as a channel, in °C."""
-        return Channel(self._source, f"temperature of {self._name}", 0, float, float, "°C")
+        return Channel(
+            self._source,
+            f"temperature of {self._name}",
+            float,
+            float,
+            unit="°C",
+            minimum=-55,
+            maximum=125,
+            step=(1 << self._undefined_bits) / 256,
+        )
 
     def _plan(self, channels: Sequence[Channel[Any]]) -> Sequence[Fetch]:
         return [Fetch(channels, self._fetch, self._bus.write_time(1) + self._bus.read_time(2))]

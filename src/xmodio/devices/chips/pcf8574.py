@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import Any, ClassVar, TypeVar
 
-from xmodio.channels import Changes, Channel, Fetch, Script
+from xmodio.channels import Change, Channel, Fetch, Script
 from xmodio.devices.chips.base import Chip
 from xmodio.devices.i2c_modem.driver import I2CModem
 from xmodio.devices.i2c_modem.expander import EXPANDER_ADDRESSES, Expander
-from xmodio.devices.latch import bit_channel, merge
+from xmodio.devices.latch import input_bits, output_bits
 from xmodio.support import checks
 
 T = TypeVar("T")
@@ -80,17 +80,11 @@ class PCF8574(Chip):
         return self._channel(self._name, int, mask, output)
 
     def _channel(self, name: str, kind: type[T], mask: int, output: bool) -> Channel[T]:
-        card = self._card
-        return bit_channel(
-            self._source,
-            name,
-            card,
-            kind,
-            mask,
-            card.driven_levels if output else int,
-            inverted=self._inverted,
-            latch=card.latch if output else None,
-        )
+        if output:
+            return output_bits(
+                self._source, name, None, kind, mask, self._inverted, self._card.latch
+            )
+        return input_bits(self._source, name, None, kind, mask, self._inverted, int)
 
     def _plan(self, channels: Sequence[Channel[Any]]) -> Sequence[Fetch]:
         watch, card = self._interrupts, self._card
@@ -99,8 +93,8 @@ class PCF8574(Chip):
         watch.watch(card)
         return [Fetch(channels, lambda: watch.read(card), watch.wire_time())]
 
-    def _write_channels(self, changes: Changes) -> Script[None]:
-        return self._card.write(*merge(changes), self._inputs, self._initial)
+    def _write_channels(self, changes: Sequence[Change]) -> Script[None]:
+        return self._card.write(changes, self._inputs, self._initial)
 
 
 class PCF8574A(PCF8574):

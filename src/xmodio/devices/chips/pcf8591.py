@@ -3,11 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
-from xmodio.channels import Changes, Channel, Fetch, Script
+from xmodio.channels import Change, Channel, Drive, Fetch, Script
 from xmodio.devices.chips.base import Chip
 from xmodio.devices.chips.pcf8591_state import AUTO_INCREMENT, OUTPUT_ON, Converter
 from xmodio.devices.i2c_modem.driver import I2CModem
-from xmodio.errors import OutputLostError
 from xmodio.support import checks
 from xmodio.support.checks import Spelled
 from xmodio.values import AnalogValue
@@ -75,41 +74,42 @@ class PCF8591(Chip):
         def decode(codes: dict[int, int]) -> float:
             return self._volts(self._raw(channel, codes[channel]))
 
+        lowest = -128 if self._signed[channel] else 0
         return Channel(
-            self._source, f"input {channel} of {self._name}", channel, decode, float, "V"
+            self._source,
+            f"input {channel} of {self._name}",
+            float,
+            decode,
+            key=channel,
+            unit="V",
+            minimum=self._volts(lowest),
+            maximum=self._volts(lowest + 255),
+            step=self._volts(1),
         )
 
     def output(self) -> Channel[float]:
         """The output as a channel, in volts. Its value is unknown until it has been written."""
         if not self._output:
             raise ValueError(f"{self._name} was made with output=False")
-        chip, name = self._chip, f"output of {self._name}"
-
-        def decode(codes: object) -> float | None:
-            if chip.lost:
-                raise OutputLostError(
-                    f"{self._bus.link.name}: the {name} is in doubt, after a power cut or an "
-                    "unconfirmed write. Write it again if that is safe"
-                )
-            return None if chip.code is None else self._volts(chip.code)
-
-        def encode(volts: float) -> int:
-            return round(volts / self._full_scale * 255)
-
+        drive = Drive(
+            [self._chip.dac],
+            lambda volts: [round(volts / self._full_scale * 255)],
+            lambda codes: min(self._volts(codes[0]), self._full_scale),
+        )
         return Channel(
             self._source,
-            name,
-            chip,
-            decode,
+            f"output of {self._name}",
             float,
-            "V",
-            check=lambda v: self._volts(encode(checks.number(name, v, 0, self._full_scale))),
-            encode=encode,
-            holds=lambda volts: not chip.lost and chip.code == encode(volts),
+            unit="V",
+            minimum=0,
+            maximum=self._full_scale,
+            step=self._volts(1),
+            drive=drive,
         )
 
     def _plan(self, channels: Sequence[Channel[Any]]) -> Sequence[Fetch]:
-        wanted = sorted({channel._port for channel in channels if not channel.writable}) or [0]
+        keys = {channel.key for channel in channels}
+        wanted = [number for number in range(len(self._signed)) if number in keys] or [0]
         bus = self._bus
         if self._reads_all(wanted):
             time = bus.write_time(1) + bus.read_time(1 + len(self._signed))
@@ -129,8 +129,8 @@ class PCF8591(Chip):
             (codes[channel],) = yield from self._chip.convert(self._control | channel, 1)
         return codes
 
-    def _write_channels(self, changes: Changes) -> Script[None]:
-        return self._chip.set_output(changes[-1][1])
+    def _write_channels(self, changes: Sequence[Change]) -> Script[None]:
+        return self._chip.set_output(changes[-1].targets[self._chip.dac])
 
     def _checked(self, channel: int) -> int:
         return checks.integer("channel", channel, 0, len(self._signed) - 1)

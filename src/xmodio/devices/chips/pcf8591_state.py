@@ -3,9 +3,9 @@
 import logging
 import math
 
-from xmodio.channels import Script
+from xmodio.channels import OutputRecord, Script, Targets, tracked
 from xmodio.devices.i2c_modem.bus import Bus, ChipState
-from xmodio.errors import NoAcknowledgeError, XmodioError
+from xmodio.errors import NoAcknowledgeError
 
 log = logging.getLogger("xmodio.devices")
 
@@ -24,9 +24,7 @@ class Converter(ChipState):
         super().__init__(bus, address)
         # What goes out with a DAC value: the control byte that the next read is likely to need.
         self._control = OUTPUT_ON | AUTO_INCREMENT
-        self.code: int | None = None
-        self.lost = False
-        self._unconfirmed: int | None = None
+        self.dac = OutputRecord(readable=False)
         self._primed_at = -math.inf
         # The control byte and first value of the latest read, which the chip then converts again.
         self._previous: tuple[int, int] | None = None
@@ -48,28 +46,31 @@ class Converter(ChipState):
         self._has_restarted(data[0], None)
         return data
 
+    def raw_targets(self, data: bytes) -> Targets:
+        if not data[0] & OUTPUT_ON:
+            return {self.dac: None}
+        return {self.dac: data[-1]} if len(data) > 1 else {}
+
     def raw_write(self, write: Script[None], data: bytes) -> Script[None]:
         self._unprime()
-        if len(data) > 1 or not data[0] & OUTPUT_ON:
-            self.code = None
-        return write
+        return self._tracked(write, self.raw_targets(data))
 
     def restore(self, disturbed: bool, outage: bool) -> Script[None]:
         self._unprime()
         self._was_away |= outage
-        requested = self._unconfirmed
-        if disturbed and requested is not None and (not outage or self.code is None):
-            yield from self._set_output(requested)
-        elif disturbed and self.code is not None:
-            # After an outage the caller has long heard of the failure: the confirmed value counts.
-            yield from self.bus.write(self.address, bytes([self._control, self.code]))
-        self._unconfirmed = None
+        code = self.dac.intended
+        if not disturbed or code is None:
+            return
+        if code != self.dac.value or self.dac.unconfirmed is not None:
+            yield from self._set_output(code)
+        else:
+            yield from self.bus.write(self.address, bytes([self._control, code]))
 
     def _unprime(self) -> None:
         self._primed_at = -math.inf
 
     def _convert(self, control: int, count: int) -> Script[bytes]:
-        if self.code is not None:  # another driver of this chip has a running output
+        if self.dac.value is not None:  # another driver of this chip has a running output
             control |= OUTPUT_ON
         primed = control == self._control and self.bus.link.now() - self._primed_at < _PRIMED_FOR
         self._unprime()
@@ -93,28 +94,29 @@ class Converter(ChipState):
         self._previous, self._was_away = None, False
         if first != _POWER_ON_RESULT or (not was_away and _plausible(previous, current)):
             return False
-        if self.code is not None:
-            self.code, self.lost = 0, True
+        if self.dac.value is not None:
+            self.dac.lose(fallen_to=0)
             name = self.bus.link.name
             log.warning("%s: the card at %#04x has lost power and its output", name, self.address)
         return True
 
     def _set_output(self, code: int) -> Script[None]:
         self._unprime()
-        self._unconfirmed = code
+        write = self.bus.write(self.address, bytes([self._control, code]))
+        yield from self._tracked(write, {self.dac: code})
+        self._primed_at = self.bus.link.asked_at()
+
+    def _tracked(self, write: Script[None], targets: Targets) -> Script[None]:
+        in_doubt = self.dac.in_doubt
         try:
-            yield from self.bus.write(self.address, bytes([self._control, code]))
-        except XmodioError as error:
-            self._was_away |= isinstance(error, NoAcknowledgeError)
-            if error.may_have_happened:
-                self.lost = True
-            else:
-                self._unconfirmed = None
+            yield from tracked(write, targets, self.bus.link.asked_at)
+        except NoAcknowledgeError:
+            self._was_away = True
             raise
-        if self.lost or self._was_away:  # an earlier restart says nothing about this value
+        if targets and (
+            in_doubt or self._was_away
+        ):  # an earlier restart says nothing of this value
             self._was_away, self._previous = False, None
-        self.code, self.lost, self._unconfirmed = code, False, None
-        self._primed_at = self.bus.link.now()
 
 
 def _plausible(previous: tuple[int, int] | None, current: tuple[int, int] | None) -> bool:

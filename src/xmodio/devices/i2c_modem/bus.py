@@ -2,7 +2,7 @@
 
 from typing import TypeVar
 
-from xmodio.channels import Script
+from xmodio.channels import Script, Targets, tracked
 from xmodio.errors import NoAcknowledgeError
 from xmodio.link.link import Link
 from xmodio.link.steps import Listen
@@ -21,9 +21,13 @@ class ChipState:
         """Run a read that goes past the chip's driver."""
         return read
 
+    def raw_targets(self, data: bytes) -> Targets:
+        """The outputs that a write past the chip's driver sets."""
+        return {}
+
     def raw_write(self, write: Script[None], data: bytes) -> Script[None]:
         """Run a write that goes past the chip's driver."""
-        return write
+        return tracked(write, self.raw_targets(data), self.bus.link.asked_at)
 
     def restore(self, disturbed: bool, outage: bool) -> Script[None]:
         """Put things right after a fault on the line.

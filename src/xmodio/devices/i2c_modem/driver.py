@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Self, Unpack
 
-from xmodio.channels import Script
+from xmodio.channels import Script, Targets
 from xmodio.devices.base import Device, LinkOptions, PortLike
 from xmodio.devices.i2c_modem.bus import Bus
 from xmodio.devices.i2c_modem.expander import Expander, may_be_expander
@@ -80,8 +80,9 @@ class I2CModem(Device):
         self, address: int, data: bytes | Sequence[int], *, repeatable: bool = False
     ) -> None:
         """Write 1 to 16 bytes. Only a `repeatable` transfer is sent again after a line fault."""
-        script = self._write(_address(address), _payload(data), repeatable)
-        await self._link.run(script, "WRITE", urgent=True)
+        address, payload = _address(address), _payload(data)
+        script = self._write(address, payload, repeatable)
+        await self._link.writes.run(script, "WRITE", self._targets(address, payload))
 
     async def write_then_read(
         self, address: int, data: bytes | Sequence[int], count: int, *, repeatable: bool = False
@@ -95,6 +96,9 @@ class I2CModem(Device):
             return (yield from self._read(address, count, False))
 
         script = self._link.retried(group) if repeatable else group()
+        targets = self._targets(address, payload)
+        if targets:
+            return await self._link.writes.run(script, "WRITE and READ", targets)
         return await self._link.run(script, "WRITE and READ")
 
     async def scan(self) -> list[int]:
@@ -112,9 +116,13 @@ class I2CModem(Device):
         read, chip = self._bus.read(address, count, repeatable), self._bus.chips.get(address)
         return (yield from read if chip is None else chip.raw_read(read))
 
-    def _write(self, address: int, data: bytes, repeatable: bool) -> Script[None]:
+    def _targets(self, address: int, data: bytes) -> Targets:
         if may_be_expander(address):
             self._bus.state(address, Expander)
+        chip = self._bus.chips.get(address)
+        return {} if chip is None else chip.raw_targets(data)
+
+    def _write(self, address: int, data: bytes, repeatable: bool) -> Script[None]:
         chip = self._bus.chips.get(address)
 
         def attempt() -> Script[None]:

@@ -2,10 +2,11 @@
 
 import logging
 import math
+from collections.abc import Sequence
 
-from xmodio.channels import Script
+from xmodio.channels import Change, OutputRecord, Script, Targets, tracked
 from xmodio.devices.i2c_modem.bus import Bus, ChipState
-from xmodio.devices.latch import Latch, tracked
+from xmodio.devices.latch import Latch
 from xmodio.errors import NoAcknowledgeError
 
 log = logging.getLogger("xmodio.devices")
@@ -23,7 +24,7 @@ def may_be_expander(address: int | None) -> bool:
 
 
 class Expander(ChipState):
-    """All values are levels on the wire. Raw one-byte writes are followed too."""
+    """All values are levels on the wire. Raw writes are followed too."""
 
     def __init__(self, bus: Bus, address: int) -> None:
         super().__init__(bus, address)
@@ -34,7 +35,7 @@ class Expander(ChipState):
         self.levels: int | None = None
         self.read_at = -math.inf
         self._checked_at = self._written_at = -math.inf
-        self._driven = False
+        self._driven = self._initialised = False
         self._seen_high = 0
 
     def add_driver(self, inputs: int) -> None:
@@ -47,26 +48,28 @@ class Expander(ChipState):
         self._observe(levels)
         return levels
 
-    def driven_levels(self, levels: int) -> int:
-        """Pin levels, with outputs as we drive them: a loaded output reads 0 either way."""
-        written = self.latch.written & ~self.inputs
-        return levels & ~written | self.latch.value & written
-
-    def write(self, mask: int, bits: int, inputs: int, initial: int | None) -> Script[None]:
+    def write(self, changes: Sequence[Change], inputs: int, initial: int | None) -> Script[None]:
         """`inputs` and `initial` are those of the driver that writes."""
         self.inputs = inputs
-        yield from self.bus.link.retried(lambda: self._write(mask, bits, initial))
+        mask, bits = self.latch.bits(changes)
+        owed = changes[0].owed
+        start = None if owed or self._initialised else initial
+        yield from self.bus.link.retried(lambda: self._write(mask, bits, start))
+        self._initialised |= not owed
 
     def raw_read(self, read: Script[bytes]) -> Script[bytes]:
         self.levels = None
         return read
 
-    def raw_write(self, write: Script[None], data: bytes) -> Script[None]:
+    def raw_targets(self, data: bytes) -> Targets:
         if len(data) > 1 and not self.has_driver:  # some other chip lives at this address
-            self.latch, self._driven = Latch(), False
-            yield from write
-        else:
-            yield from self._tracked(write, 0xFF, data[-1])
+            return dict.fromkeys(self.latch.records.values())
+        return self.latch.targets(0xFF, data[-1])
+
+    def raw_write(self, write: Script[None], data: bytes) -> Script[None]:
+        targets = self.raw_targets(data)
+        yield from self._tracked(write, targets)
+        self._driven = self._initialised = None not in targets.values()
 
     def restore(self, disturbed: bool, outage: bool) -> Script[None]:
         latch = self.latch
@@ -77,62 +80,91 @@ class Expander(ChipState):
         if not disturbed and not (self.has_driver and (self._driven or latch.unconfirmed)):
             return
         levels = yield from self._read_levels(repeatable=False)
-        latch.settle(levels)
-        if not disturbed and (levels & ~latch.value & latch.written or not self._driven):
-            self._observe(levels)  # not our doing, so a power cut: nothing is put back unasked
+        self._settle(levels)
+        fallen = levels & ~latch.value & latch.written
+        if not disturbed and (fallen or (outage and latch.unconfirmed) or not self._driven):
+            self._observe(levels)  # not our doing, so nothing is put back unasked
             return
-        wanted = latch.value & latch.known | levels & ~latch.known | self.inputs
+        wanted = latch.repaired(levels) if disturbed else latch.value
+        wanted = self._with_unconfirmed(wanted) | self.inputs
         if wanted != levels or (self.has_driver and self._driven):
-            yield from self.bus.write(self.address, bytes([wanted]))
+            changed = (wanted ^ latch.value) & latch.known | latch.unconfirmed
+            write = self.bus.write(self.address, bytes([wanted]))
             self.levels = None
+            yield from tracked(write, latch.targets(changed, wanted), self.bus.link.asked_at)
 
     def _write(self, mask: int, bits: int, initial: int | None) -> Script[None]:
         latch = self.latch
         kept = 0xFF & ~mask & ~self.inputs
-        if not self._driven and initial is not None:
-            base = initial
-        else:
-            if kept and (not self._driven or (kept & ~latch.value and self._may_be_reset())):
-                yield from self.read(repeatable=False)
-            base = latch.value
-        value = base & kept | bits & mask | self.inputs
+        # `initial` is for the pins that nothing has been asked of.
+        fresh = (
+            0
+            if initial is None
+            else sum(bit for bit, record in latch.pins(kept) if record.requested is None)
+        )
+        adopted = kept & ~fresh
+        if adopted and (not self._driven or (adopted & ~latch.value and self._may_be_reset())):
+            yield from self.read(repeatable=False)
+        value = self._with_unconfirmed(latch.value) & adopted | (initial or 0) & fresh
+        value |= bits & mask | self.inputs
         first = not self._driven
-        yield from self._tracked(self.bus.write(self.address, bytes([value])), mask, value)
-        latch.value, latch.known = value, 0xFF
-        latch.written = 0xFF & ~latch.lost
+        write = self.bus.write(self.address, bytes([value]))
+        yield from self._tracked(write, latch.targets(mask, value))
+        for record, level in latch.targets(0xFF & ~mask, value).items():
+            record.carried(level, self._written_at)
+        self._driven = True
         if first or not kept:
-            self._checked_at = self.bus.link.now()
+            self._checked_at = self._written_at
+
+    def _with_unconfirmed(self, byte: int) -> int:
+        """Where a read could not tell what became of a write, the latest request counts."""
+        for bit, record in self.latch.pins(self.latch.unconfirmed):
+            byte = byte & ~bit | bit * record.intended
+        return byte
 
     def _may_be_reset(self) -> bool:
         now, answered_at = self.bus.link.now(), max(self._checked_at, self._written_at)
         return now - answered_at > _SHORTEST_POWER_CUT or now - self._checked_at > _TRUSTED_FOR
 
-    def _tracked(self, write: Script[None], mask: int, value: int) -> Script[None]:
+    def _tracked(self, write: Script[None], targets: Targets) -> Script[None]:
         self.levels = None
         try:
-            yield from tracked(write, [(self.latch, mask, value)])
+            yield from tracked(write, targets, self.bus.link.asked_at)
         except NoAcknowledgeError:
             self._checked_at = -math.inf
             raise
-        self._driven, self._written_at = True, self.bus.link.now()
+        self._written_at = self.bus.link.asked_at()
 
     def _read_levels(self, repeatable: bool) -> Script[int]:
         self.levels, self._checked_at = None, -math.inf
         (levels,) = yield from self.bus.read(self.address, 1, repeatable)
         self.levels = levels
-        self.read_at = self._checked_at = self.bus.link.now()
+        self.read_at = self._checked_at = self.bus.link.asked_at()
+        self._seen_high |= levels
         return levels
 
+    def _settle(self, levels: int) -> None:
+        # A pin that has never read high may be a loaded output, which reads low either way.
+        self.latch.settle(levels, self.read_at, telling=self._seen_high)
+
     def _observe(self, levels: int) -> None:
-        latch = self.latch
-        latch.settle(levels)
-        driven_high = latch.value & (0xFF if self._driven else latch.written)
-        if latch.observe(levels | driven_high | self.inputs) & ~self.inputs:
+        if self.inputs == 0xFF:
+            return
+        self._settle(levels)
+        outputs = self.latch.pins(0xFF & ~self.inputs)
+        if any([self._observe_pin(bit, record, levels) for bit, record in outputs]):  # noqa: C419
             log.warning(
                 "%s: the card at %#04x no longer holds what was written, as after a power cut",
                 self.bus.link.name,
                 self.address,
             )
-        # A pin that has never read high is a loaded output; one that has is being held low.
-        latch.doubtful = driven_high & self._seen_high & ~levels & ~self.inputs
-        self._seen_high |= levels
+
+    def _observe_pin(self, bit: int, record: OutputRecord, levels: int) -> bool:
+        driven_high = record.value == 1 and (self._driven or record.written)
+        if record.unconfirmed is not None and not self._seen_high & bit:
+            return False
+        if levels & bit or not driven_high:
+            return record.shown(int(bool(levels & bit)), self.read_at)
+        if self._seen_high & bit:
+            record.overridden()
+        return False

@@ -1,12 +1,13 @@
 """What the driver knows about its board, and the scripts that keep that knowledge true."""
 
 import contextlib
+import itertools
 import logging
-from collections.abc import Callable, Mapping
-from typing import Literal, TypeVar
+from collections.abc import Callable, Mapping, Sequence
+from typing import Literal, TypeAlias, TypeVar
 
-from xmodio.channels import Script
-from xmodio.devices.latch import Latch, tracked
+from xmodio.channels import Change, Script, Targets, tracked
+from xmodio.devices.latch import Latch
 from xmodio.errors import DeviceError, ProtocolError, WatchdogError, XmodioError
 from xmodio.link.link import Link
 from xmodio.link.steps import Listen, ask
@@ -16,6 +17,7 @@ from xmodio.protocol.mcb537.ports import MODULE_PORTS, MCB537Module
 from xmodio.protocol.request import Request
 
 T = TypeVar("T")
+Action: TypeAlias = Literal["P", "B", "C"]
 log = logging.getLogger("xmodio.devices")
 
 DEFAULT_INTERVAL = 20
@@ -63,30 +65,41 @@ class Board:
             self.link.distrust()
         return reply
 
-    def write(self, port: str, mask: int, bits: int, low_first: bool) -> Script[None]:
-        """Set the `mask` bits of a port, and leave the others as they are on the board."""
+    def write(self, port: str, changes: Sequence[Change]) -> Script[None]:
+        """Make the changes to a port, and leave its other bits as they are on the board."""
         self.check_outputs(port)
+        latch = self.latches[port]
+        mask, bits = latch.bits(changes)
         if mask == 0xFF:
             yield from self.write_port("P", port, bits)
             return
-        halves: list[tuple[Literal["B", "C"], int]] = [("B", mask & bits), ("C", mask & ~bits)]
-        begun = False
-        for action, pins in reversed(halves) if low_first else halves:
-            if pins:
-                try:
-                    yield from self.write_port(action, port, pins)
-                except XmodioError as error:
-                    if begun:
-                        mark_unconfirmed(error)
-                    raise
-                begun = True
+        # Setting and clearing are two commands. "Forward off, reverse on" must keep its order.
+        runs = itertools.groupby(changes, lambda change: bool(latch.bits([change])[1]))
+        for done, (high, run) in enumerate(runs):
+            try:
+                yield from self.write_port("B" if high else "C", port, latch.bits(run)[0])
+            except XmodioError as error:
+                if done:
+                    mark_unconfirmed(error)
+                raise
 
-    def write_port(self, action: Literal["P", "B", "C"], port: str, value: int) -> Script[None]:
+    def targets(self, action: Action, letters: str, value: int) -> Targets:
+        """What writing, setting or clearing `value` does to the outputs of some ports."""
         mask, bits = {"P": (0xFF, value), "B": (value, 0xFF), "C": (value, 0)}[action]
-        return self._write(requests.write_port(action, port, value), port, mask, bits)
+        each = (self.latches[port].targets(mask, bits) for port in letters)
+        return {record: level for targets in each for record, level in targets.items()}
+
+    def reset_targets(self) -> Targets:
+        each = (self.targets("P", port, bits) for port, bits in ports.RESET_STATE.items())
+        return {record: level for targets in each for record, level in targets.items()}
+
+    def write_port(self, action: Action, port: str, value: int) -> Script[None]:
+        request = requests.write_port(action, port, value)
+        return self._write(request, self.targets(action, port, value))
 
     def write_ports(self, letters: str, high: bool) -> Script[None]:
-        return self._write(requests.write_ports(letters, high), letters, 0xFF, 0xFF * high)
+        request = requests.write_ports(letters, high)
+        return self._write(request, self.targets("P", letters, 0xFF * high))
 
     def read_together(self, letters: str) -> Script[dict[str, int]]:
         def group() -> Script[dict[str, int]]:
@@ -135,8 +148,7 @@ class Board:
         self.settings_due = False
 
     def reset(self) -> Script[None]:
-        everything = [(self.latches[port], 0xFF, bits) for port, bits in ports.RESET_STATE.items()]
-        yield from self.link.retried(lambda: tracked(self.ask(requests.reset()), everything))
+        yield from self._write(requests.reset(), self.reset_targets())
         self.modules.clear()
         self.interval = DEFAULT_INTERVAL
 
@@ -163,11 +175,12 @@ class Board:
             log.warning("%s", error)
         self.locked = self.settings_due = True
         for port, value in ports.RESET_STATE.items():
-            self.latches[port].observe(value)
+            self.latches[port].observe(value, self.link.asked_at())
 
     def observe(self, values: Mapping[str, int]) -> bool:
         """Compare the board's latches with ours, and say whether it has lost outputs."""
-        lost = [p for p in ports.WRITABLE if p in values and self.latches[p].observe(values[p])]
+        at, shown = self.link.asked_at(), [port for port in ports.WRITABLE if port in values]
+        lost = [port for port in shown if self.latches[port].observe(values[port], at)]
         if lost:
             self.settings_due = True
             log.warning(
@@ -185,9 +198,8 @@ class Board:
             return error.code
         return None
 
-    def _write(self, request: Request[None], letters: str, mask: int, bits: int) -> Script[None]:
-        targets = [(self.latches[port], mask, bits) for port in letters]
-        return self.link.retried(lambda: tracked(self.ask(request), targets))
+    def _write(self, request: Request[None], targets: Targets) -> Script[None]:
+        return self.link.retried(lambda: tracked(self.ask(request), targets, self.link.asked_at))
 
     def _spelled(self, spellings: tuple[str, ...], make: Callable[[str], Request[T]]) -> Script[T]:
         first = self._spellings.get(spellings, spellings[0])

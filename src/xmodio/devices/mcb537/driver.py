@@ -1,14 +1,15 @@
 """The MCB-537's public calls and channels."""
 
 import functools
-from collections.abc import Iterable, Mapping
-from typing import Literal, Self, TypeVar, Unpack
+import operator
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Literal, Self, TypeVar, Unpack, cast
 
-from xmodio.channels import Changes, Channel, Script, Source
+from xmodio.channels import Change, Channel, Script, Source
 from xmodio.devices.base import Device, LinkOptions, PortLike, Progress, guarded
-from xmodio.devices.latch import bit_channel, merge
+from xmodio.devices.latch import input_bits, output_bits
 from xmodio.devices.mcb537 import planning
-from xmodio.devices.mcb537.board import Board
+from xmodio.devices.mcb537.board import Action, Board
 from xmodio.devices.mcb537.burst import Burst, to_volts
 from xmodio.devices.mcb537.synchronise import Synchroniser
 from xmodio.link.steps import Upset
@@ -68,13 +69,13 @@ class MCB537(Device):
     async def set_ports(self, ports: Iterable[str]) -> None:
         """Drive whole ports high, such as "EF". This also makes A, B or C an input again."""
         ports = letters.several(ports, letters.WRITABLE)
-        await self._link.run(self._board.write_ports(ports, True), "set ports", urgent=True)
+        await self._write_ports(ports, True, "set ports")
 
     async def clear_ports(self, ports: Iterable[str]) -> None:
         """Drive whole ports low."""
         ports = letters.several(ports, letters.WRITABLE)
         self._board.check_outputs(ports)
-        await self._link.run(self._board.write_ports(ports, False), "clear ports", urgent=True)
+        await self._write_ports(ports, False, "clear ports")
 
     async def read_port(self, port: str) -> int:
         """The pin levels of A-D. A pin of A-C works as an input only while it is written high."""
@@ -140,15 +141,15 @@ class MCB537(Device):
 
     async def reset(self) -> None:
         """Drive E-H low, make A-C inputs, and forget the modules and the sample interval."""
-        await self._link.run(self._board.reset(), "reset", urgent=True)
+        await self._link.writes.run(self._board.reset(), "reset", self._board.reset_targets())
 
     async def trigger_watchdog(self) -> None:
         """Test the timer watchdog: the outputs reset, and the board locks until `unlock`."""
-        await self._link.run(self._board.trigger_watchdog(), "watchdog test", urgent=True)
+        await self._link.writes.run(self._board.trigger_watchdog(), "watchdog test", {})
 
     async def unlock(self) -> None:
         """Lift either watchdog's lock and restore the settings. The outputs stay reset."""
-        await self._link.run(self._board.unlock(), "unlock", urgent=True)
+        await self._link.writes.run(self._board.unlock(), "unlock", {})
 
     def pin(
         self, port: str, bit: int, *, output: bool | None = None, active_low: bool = False
@@ -169,10 +170,13 @@ class MCB537(Device):
         return Channel(
             self._source,
             f"analog input {channel}",
-            ("analog", key),
-            lambda snapshot: to_volts(snapshot[key], bits),
             float,
-            "V",
+            lambda snapshot: to_volts(snapshot[key], bits),
+            key=("analog", key),
+            unit="V",
+            minimum=0,
+            maximum=to_volts((1 << bits) - 1, bits),
+            step=to_volts(1, bits),
         )
 
     def _bit_channel(
@@ -181,29 +185,29 @@ class MCB537(Device):
         allowed = {None: letters.ALL, True: letters.WRITABLE, False: letters.READABLE}
         port = letters.one(port, allowed[output if output is None else bool(output)])
         output = output or port not in letters.READABLE
-        if output:
-            self._board.check_outputs(port)
-        return bit_channel(
-            self._source,
-            f"pin {port}{bit}" if bit else f"port {port}",
-            ("latch" if output else "pins", port),
-            kind,
-            mask,
-            lambda snapshot: snapshot[port],
-            inverted=0xFF * checks.boolean("active_low", active_low),
-            latch=self._board.latches[port] if output else None,
-        )
+        name = f"pin {port}{bit}" if bit else f"port {port}"
+        inverted = 0xFF * checks.boolean("active_low", active_low)
+        if not output:
+            levels = operator.itemgetter(port)
+            return input_bits(self._source, name, ("pins", port), kind, mask, inverted, levels)
+        self._board.check_outputs(port)
+        latch = self._board.latches[port]
+        return output_bits(self._source, name, ("latch", port), kind, mask, inverted, latch)
 
-    def _write_channels(self, changes: Changes) -> Script[None]:
-        # Setting and clearing are two commands. "Forward off, reverse on" must keep its order.
-        first, levels = changes[0]
-        return self._board.write(first._port[1], *merge(changes), low_first=not levels)
+    def _write_channels(self, changes: Sequence[Change]) -> Script[None]:
+        _, port = cast(tuple[str, str], changes[0].channel.key)
+        return self._board.write(port, changes)
 
-    async def _write(self, action: Literal["P", "B", "C"], port: str, value: int) -> None:
+    async def _write(self, action: Action, port: str, value: int) -> None:
         port = letters.one(port, letters.WRITABLE)
         self._board.check_outputs(port)
         script = self._board.write_port(action, port, value)
-        await self._link.run(script, f"write to port {port}", urgent=True)
+        targets = self._board.targets(action, port, value)
+        await self._link.writes.run(script, f"write to port {port}", targets)
+
+    async def _write_ports(self, ports: str, high: bool, what: str) -> None:
+        targets = self._board.targets("P", ports, 0xFF * high)
+        await self._link.writes.run(self._board.write_ports(ports, high), what, targets)
 
     async def _call(self, request: Request[T]) -> T:
         return await self._link.run(self._board.ask(request), request.name)

@@ -1,11 +1,11 @@
 """The cheapest requests for a set of the board's channels.
 
-A channel's `port` is ("pins", letter), ("latch", letter) or ("analog", (channel, bits)), and a
+A channel's `key` is ("pins", letter), ("latch", letter) or ("analog", (channel, bits)), and a
 snapshot maps the second half of that to a number.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, cast
 
 from xmodio.channels import Channel, Fetch, Script
 from xmodio.devices.mcb537.board import Board
@@ -21,7 +21,7 @@ _PER_LATCHED_PORT = 4
 def plan(board: Board, channels: Sequence[Channel[Any]]) -> list[Fetch]:
     wanted: dict[str, dict[Any, list[Channel[Any]]]] = {"pins": {}, "latch": {}, "analog": {}}
     for channel in channels:
-        kind, key = channel._port
+        kind, key = cast(tuple[str, Any], channel.key)
         wanted[kind].setdefault(key, []).append(channel)
     pins, latches, byte_time = wanted["pins"], wanted["latch"], board.link.settings.byte_time
     fetches = []

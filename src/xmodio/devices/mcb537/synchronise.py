@@ -3,7 +3,7 @@
 import itertools
 import re
 
-from xmodio.channels import Script
+from xmodio.channels import Script, tracked
 from xmodio.devices.mcb537.board import Board
 from xmodio.errors import ProtocolError, WatchdogError
 from xmodio.link.steps import Cause, Listen, Upset
@@ -99,10 +99,13 @@ class Synchroniser:
         was_reset = board.observe({p: v for p, v in actual.items() if p not in self._misfired})
         for port in sorted(set(self._misfired)):
             latch = board.latches[port]
-            latch.settle(actual[port])
-            wrong = (actual[port] ^ latch.value) & latch.known
-            if wrong and not was_reset:
-                actual[port] ^= wrong
-                yield from board.ask(requests.write_port("P", port, actual[port]))
+            latch.settle(actual[port], self._link.asked_at())
+            wanted = latch.repaired(actual[port])
+            if not was_reset and wanted != actual[port]:
+                changed = (wanted ^ latch.value) & latch.known | latch.unconfirmed
+                replaced = latch.targets(changed, wanted)
+                write = board.ask(requests.write_port("P", port, wanted))
+                yield from tracked(write, replaced, self._link.asked_at)
+                actual[port] = wanted
         self._misfired = ""
         board.observe(actual)

@@ -1,20 +1,32 @@
 """The scripts that read and write one task's parameters, and channels on top of them."""
 
+import collections
 import functools
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
-from xmodio.channels import Changes, Channel, Fetch, Script, Source
+import attrs
+
+from xmodio.channels import (
+    Change,
+    Channel,
+    Drive,
+    Fetch,
+    OutputRecord,
+    Script,
+    Source,
+    Targets,
+    tracked,
+)
 from xmodio.devices.multilab2.session import Session
-from xmodio.errors import OutputLostError, XmodioError
+from xmodio.errors import XmodioError
 from xmodio.protocol.multilab2 import calls, codes, framing, layouts
 from xmodio.protocol.multilab2.calls import ParameterBlock
 from xmodio.protocol.multilab2.codes import MAX_DATA, Operation, Status
+from xmodio.protocol.multilab2.exchange import Call
 from xmodio.protocol.multilab2.layouts import IntegerType
 
 Runs: TypeAlias = Sequence[tuple[int, bytes]]
-# A block, and the offsets in it that no longer hold what the driver wrote.
-_Snapshot: TypeAlias = tuple[ParameterBlock, set[int]]
 
 # What one more read costs on the line: a shorter gap between channels is cheaper to read along.
 _READ_OVERHEAD = framing.wire_size(codes.ARGUMENTS[Operation.READ_PARAMETERS].size)
@@ -22,17 +34,22 @@ _READ_OVERHEAD += framing.wire_size(codes.WORD.size)
 
 
 class Parameters:
-    """A channel's mask has one bit for each of its bytes, at that byte's offset."""
+    """Each byte of an output channel has a record."""
 
     def __init__(self, session: Session, task: int) -> None:
         self._session, self._task = session, task
-        self._written: dict[int, int] = {}
+        self._records: dict[int, OutputRecord] = collections.defaultdict(OutputRecord)
         self._source = Source(
             f"Multi-LAB/2 task {task}", session.link, self._plan, self._write_channels
         )
 
     def forget(self) -> None:
-        self._written.clear()
+        for record in self._records.values():
+            record.forget()
+
+    def targets(self, runs: Runs) -> Targets:
+        written = (pair for offset, data in runs for pair in enumerate(data, offset))
+        return {self._records[at]: byte for at, byte in written if at in self._records}
 
     def read(self, offset: int, size: int) -> Script[bytes]:
         data, end = b"", offset + size
@@ -49,7 +66,9 @@ class Parameters:
             descriptor = yield from self._session.send(calls.read_tdt(self._task))
             for offset, data in runs:
                 self._check_inside(offset, len(data), descriptor.parameter_size)
-        values = {offset + i: byte for offset, data in runs for i, byte in enumerate(data)}
+        yield from tracked(self._send(requests), self.targets(runs), self._session.link.asked_at)
+
+    def _send(self, requests: Sequence[Call[None]]) -> Script[None]:
         for done, call in enumerate(requests):
             try:
                 yield from self._session.send(call)
@@ -57,41 +76,36 @@ class Parameters:
                 if done:
                     error.may_have_happened = True
                     error.args = (f"{error}. The parameters before these have been written",)
-                if error.may_have_happened:
-                    self._written = {k: v for k, v in self._written.items() if k not in values}
                 raise
-        self._written |= values
 
     def channel(self, offset: int, kind: IntegerType, output: bool) -> Channel[int]:
         layout = layouts.FORMATS[kind]
         name = f"task {self._task}'s {kind} parameter {offset}"
 
-        def decode(snapshot: _Snapshot) -> int:
-            block, lost = snapshot
+        def decode(block: ParameterBlock) -> int:
             self._check_inside(offset, layout.size, block.area_size)
-            value: int = layout.unpack_from(block.data, offset - block.offset)[0]
-            if output and not lost.isdisjoint(range(offset, offset + layout.size)):
-                raise OutputLostError(
-                    f"{self._session.link.name}: {name} holds {value}, not what was written: the "
-                    "card was reset, or a program has changed it. Write it again if that is safe"
-                )
-            return value
+            return int(layout.unpack_from(block.data, offset - block.offset)[0])
 
-        check = functools.partial(layouts.checked, name, kind) if output else None
-        mask = ((1 << layout.size) - 1) << offset
+        drive: Drive[int] | None = None
+        if output:
+            records = [self._records[at] for at in range(offset, offset + layout.size)]
+            drive = Drive(records, layout.pack, lambda data: int(layout.unpack(bytes(data))[0]))
+        span = 1 << 8 * layout.size
+        lowest = -span // 2 if kind.startswith("signed") else 0
         return Channel(
             self._source,
             name,
-            "parameters",
-            decode,
             int,
-            mask=mask,
-            check=check,
-            encode=lambda value: (offset, layout.pack(value)),
+            decode,
+            key=_Span(offset, offset + layout.size),
+            minimum=lowest,
+            maximum=lowest + span - 1,
+            step=1,
+            drive=drive,
         )
 
-    def _write_channels(self, changes: Changes) -> Script[None]:
-        return self.write([run for _, run in changes])
+    def _write_channels(self, changes: Sequence[Change]) -> Script[None]:
+        return self.write([(_span(c.channel)[0], bytes(c.targets.values())) for c in changes])
 
     def _plan(self, channels: Sequence[Channel[Any]]) -> list[Fetch]:
         blocks: list[tuple[int, int, list[Channel[Any]]]] = []
@@ -116,10 +130,8 @@ class Parameters:
             for start, end, served in blocks
         ]
 
-    def _snapshot(self, offset: int, size: int) -> Script[_Snapshot]:
-        block = yield from self._session.send(calls.read_parameters(self._task, offset, size))
-        read = enumerate(block.data, offset) if self._written else ()
-        return block, {at for at, byte in read if self._written.get(at, byte) != byte}
+    def _snapshot(self, offset: int, size: int) -> Script[ParameterBlock]:
+        return self._session.send(calls.read_parameters(self._task, offset, size))
 
     def _check_inside(self, offset: int, size: int, area_size: int) -> None:
         if offset + size > area_size:
@@ -127,6 +139,14 @@ class Parameters:
             raise self._session.refusal(what, Status.OUTSIDE_PARAMETERS, area_size)
 
 
+@attrs.frozen
+class _Span:
+    """A channel's bytes. All spans are equal as keys, since one request writes any of them."""
+
+    start: int = attrs.field(eq=False)
+    end: int = attrs.field(eq=False)
+
+
 def _span(channel: Channel[Any]) -> tuple[int, int]:
-    end = channel._mask.bit_length()
-    return end - channel._mask.bit_count(), end
+    assert isinstance(channel.key, _Span)
+    return channel.key.start, channel.key.end

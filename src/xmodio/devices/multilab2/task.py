@@ -142,7 +142,8 @@ class Task:
 
     async def _write(self, runs: Runs) -> None:
         what = f"write to task {self._number}'s parameters"
-        await self._session.link.run(self._parameters.write(runs), what, urgent=True)
+        script = self._parameters.write(runs)
+        await self._session.link.writes.run(script, what, self._parameters.targets(runs))
 
     async def _call(self, call: Call[T]) -> T:
         return await self._session.link.run(self._reader.send(call), call.name, urgent=call.writes)

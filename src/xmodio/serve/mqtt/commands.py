@@ -45,7 +45,7 @@ class Commands:
         except (ValueError, TypeError) as cause:
             log.warning("%.200s: ignored %r: %s", topic, payload[:40], cause)
             return
-        line = point.channel._source.line
+        line = point.channel.source.line
         waiting = self._waiting.setdefault(line, collections.deque())
         if len(waiting) >= _MOST_WAITING:
             _drop(waiting.popleft(), "commands come faster than the line carries them")

@@ -1,0 +1,9 @@
+"""The form in which drivers do their I/O."""
+
+from collections.abc import Generator
+from typing import Any, TypeAlias, TypeVar
+
+T = TypeVar("T")
+
+Script: TypeAlias = Generator[Any, Any, T]
+"""A group of exchanges that a link runs unbroken: it yields requests and is sent replies."""

@@ -1,0 +1,275 @@
+"""One line's writes, by whatever route they come: kept in order, and merged where that is safe."""
+
+import asyncio
+import contextlib
+import enum
+import functools
+import itertools
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from typing import Any, Generic, Protocol, TypeVar
+
+import anyio.lowlevel
+import attrs
+
+from xmodio.channels.record import OutputRecord, Targets
+from xmodio.channels.script import Script
+from xmodio.errors import InterlockError
+
+T = TypeVar("T")
+L = TypeVar("L")
+
+_tickets = itertools.count(1)
+
+
+class Origin(enum.Enum):
+    CALLER = "someone waits for it"
+    DUTY = "it is owed, and sets nothing but its own outputs"
+    RESTORE = "it repeats the latest request"
+
+
+class Runner(Protocol):
+    """What the queue needs of its line."""
+
+    def now(self) -> float: ...
+
+    def submit(
+        self, script: Script[T], what: str, *, urgent: bool = False, soon: bool = False
+    ) -> asyncio.Future[T]: ...
+
+
+@attrs.define(eq=False)
+class Write:
+    """`send` gets this write and those that merged with it, less those that may be skipped.
+
+    Writes that follow each other merge if they have the same `group`, and only they are ever
+    skipped. `check` raises if the write is no longer wanted when its turn comes.
+    """
+
+    what: str
+    targets: Targets
+    send: Callable[[Sequence["Write"]], Script[Any]]
+    origin: Origin = Origin.CALLER
+    group: Hashable | None = None
+    check: Callable[[], None] = lambda: None
+    # For `send`, which may have to know more of a write than its targets.
+    detail: Any = None
+    ticket: int = attrs.field(factory=lambda: next(_tickets), init=False)
+
+
+class Follower(Protocol):
+    def written(self, write: Write, error: Exception | None) -> None:
+        """A write to one of the followed outputs has been confirmed or has failed."""
+
+
+class Guard(Protocol):
+    """Has a say before some values are written through a channel."""
+
+    @property
+    def rank(self) -> int:
+        """Guards are entered in this order, so that two writes cannot wait for each other."""
+
+    def concerns(self, targets: Targets) -> bool: ...
+
+    def cleared(
+        self, write: Write, check: Callable[[], None]
+    ) -> contextlib.AbstractAsyncContextManager[None]:
+        """Make way for the write and keep it so. Call `check` before moving any output."""
+
+
+class Listeners(Generic[L]):
+    """Who is interested in which outputs."""
+
+    def __init__(self) -> None:
+        self._by_record: dict[OutputRecord, dict[L, None]] = {}
+
+    def add(self, listener: L, records: Iterable[OutputRecord]) -> None:
+        for record in records:
+            self._by_record.setdefault(record, {})[listener] = None
+
+    def remove(self, listener: L, records: Iterable[OutputRecord]) -> None:
+        for record in records:
+            self._by_record.get(record, {}).pop(listener, None)
+
+    def of(self, records: Iterable[OutputRecord]) -> list[L]:
+        found: dict[L, None] = {}
+        for record in records if self._by_record else ():
+            found.update(self._by_record.get(record, {}))
+        return list(found)
+
+
+@attrs.define(eq=False)
+class _Entry:
+    write: Write
+    outcome: asyncio.Future[Any]
+    job: asyncio.Future[None] | None = None
+    batch: Sequence["_Entry"] = ()
+
+
+class WriteQueue:
+    """Each write queues a job on the line. The first to get its turn takes along what it can."""
+
+    def __init__(self, line: Runner) -> None:
+        self._line = line
+        self._waiting: dict[_Entry, None] = {}
+        self._latest_call: dict[OutputRecord, int] = {}
+        self.followers: Listeners[Follower] = Listeners()
+        self.guards: Listeners[Guard] = Listeners()
+
+    async def run(self, script: Script[T], what: str, targets: Targets) -> T:
+        """A driver's direct call. No guard has a say in it."""
+        await anyio.lowlevel.checkpoint_if_cancelled()
+        result: T = await _yielding(self._submit(Write(what, targets, lambda batch: script)))
+        return result
+
+    async def send(self, write: Write) -> None:
+        """Write past the guards, and return once the device has confirmed it."""
+        await anyio.lowlevel.checkpoint_if_cancelled()
+        guards = self._guards(write)
+        await (self._send_guarded(write, guards) if guards else _yielding(self._submit(write)))
+
+    def start(self, write: Write) -> asyncio.Future[None]:
+        """Like `send`, for a caller that cannot wait. Cancel the result to withdraw the write."""
+        if guards := self._guards(write):
+            return asyncio.create_task(self._send_guarded(write, guards), name="xmodio write")
+        return self._submit(write)
+
+    def is_waiting(self, records: Iterable[OutputRecord]) -> bool:
+        """Whether a new request to one of these outputs has yet to get its turn."""
+        requests = [e.write for e in self._waiting if e.write.origin is not Origin.RESTORE]
+        return any(record in write.targets for record in records for write in requests)
+
+    def _guards(self, write: Write) -> list[Guard]:
+        guards = [guard for guard in self.guards.of(write.targets) if guard.concerns(write.targets)]
+        return sorted(guards, key=lambda guard: guard.rank)
+
+    async def _send_guarded(self, write: Write, guards: list[Guard]) -> None:
+        def check() -> None:
+            write.check()
+            if any(self._latest_call.get(record, 0) > write.ticket for record in write.targets):
+                raise InterlockError(f"{write.what} was not sent: a later write has replaced it")
+
+        async with contextlib.AsyncExitStack() as stack:
+            for guard in guards:
+                await stack.enter_async_context(guard.cleared(write, check))
+            check()
+            # It goes out now, so it is later than what was written to make way for it.
+            write.ticket, called = next(_tickets), write.ticket
+            await self._submit(write, called)
+
+    def _submit(self, write: Write, called: int = 0) -> asyncio.Future[Any]:
+        entry = _Entry(write, asyncio.get_running_loop().create_future())
+        if write.origin is Origin.CALLER:
+            self._latest_call.update(dict.fromkeys(write.targets, called or write.ticket))
+        self._waiting[entry] = None
+        # `soon` lets the writes that start together with this one catch up, and merge.
+        entry.job = self._line.submit(
+            self._turn(entry), write.what, urgent=True, soon=write.group is not None
+        )
+        entry.job.add_done_callback(functools.partial(self._job_ended, entry))
+        entry.outcome.add_done_callback(functools.partial(self._caller_done, entry))
+        return entry.outcome
+
+    def _turn(self, first: _Entry) -> Script[None]:
+        if first not in self._waiting or not self._still_wanted(first):
+            return
+        batch = list(self._batch(first))
+        for entry in batch:
+            del self._waiting[entry]
+            entry.batch = batch
+            _note_request(entry.write)
+            if entry is not first and entry.job is not None:
+                entry.job.cancel()
+        now = self._line.now()
+        needed = [entry.write for entry in batch if not _may_skip(entry.write, now)]
+        result = error = None
+        try:
+            if needed:
+                result = yield from first.write.send(needed)
+        except Exception as failure:
+            error = failure
+        for entry in batch:
+            self._finish(entry, result, error)
+
+    def _batch(self, first: _Entry) -> Iterator[_Entry]:
+        """The writes that follow each other to one port, up to one that would undo another."""
+        yield first
+        group, taken = first.write.group, set(first.write.targets)
+        if group is None:
+            return
+        behind = itertools.dropwhile(lambda entry: entry is not first, self._waiting)
+        for entry in itertools.islice(behind, 1, None):
+            write = entry.write
+            if entry.outcome.cancelled():
+                continue
+            if write.group != group or not taken.isdisjoint(write.targets):
+                return
+            try:
+                write.check()
+            except Exception:  # it is refused at its own turn
+                return
+            taken.update(write.targets)
+            yield entry
+
+    def _still_wanted(self, entry: _Entry) -> bool:
+        if not entry.outcome.cancelled():
+            try:
+                entry.write.check()
+            except Exception as error:
+                entry.outcome.set_exception(error)
+            else:
+                return True
+        self._drop(entry)
+        return False
+
+    def _finish(self, entry: _Entry, result: Any, error: Exception | None) -> None:
+        if not entry.outcome.done():
+            if error is None:
+                entry.outcome.set_result(result)
+            else:
+                entry.outcome.set_exception(error)
+        for follower in self.followers.of(entry.write.targets):
+            follower.written(entry.write, error)
+
+    def _job_ended(self, entry: _Entry, job: asyncio.Future[None]) -> None:
+        error = None if job.cancelled() else job.exception()
+        if isinstance(error, Exception) and entry in self._waiting:  # the line has refused it
+            del self._waiting[entry]
+            _note_request(entry.write)
+            self._finish(entry, None, error)
+
+    def _caller_done(self, entry: _Entry, outcome: asyncio.Future[Any]) -> None:
+        if not outcome.cancelled():
+            return
+        self._drop(entry)
+        batch = entry.batch or [entry]
+        # A job that has started runs to its end all the same, but is not retried for nobody.
+        if all(other.outcome.cancelled() for other in batch) and batch[0].job is not None:
+            batch[0].job.cancel()
+
+    def _drop(self, entry: _Entry) -> None:
+        if entry in self._waiting:
+            del self._waiting[entry]
+            _withdraw(entry.write)
+
+
+async def _yielding(outcome: asyncio.Future[T]) -> T:
+    if outcome.done():  # a loop of such calls must not keep the loop to itself
+        await anyio.lowlevel.cancel_shielded_checkpoint()
+    return await outcome
+
+
+def _may_skip(write: Write, now: float) -> bool:
+    ordinary = write.group is not None and write.origin is Origin.CALLER
+    return ordinary and all(record.may_skip(v, now) for record, v in write.targets.items())
+
+
+def _note_request(write: Write) -> None:
+    if write.origin is not Origin.RESTORE:
+        for record, value in write.targets.items():
+            record.request(value, write.ticket)
+
+
+def _withdraw(write: Write) -> None:
+    if write.origin is Origin.CALLER:
+        for record, value in write.targets.items():
+            record.withdraw(value, write.ticket)

@@ -1,0 +1,128 @@
+"""Brings a poller to its end, once, whatever becomes of the task that runs it."""
+
+import asyncio
+import contextlib
+import logging
+from collections.abc import Callable, Coroutine, Sequence
+from typing import Any
+
+from xmodio.channels.channel import drive_of
+from xmodio.errors import SafeValueError, WaitTimeoutError
+from xmodio.polling.duty import Duty
+from xmodio.support import clock, signals
+from xmodio.support.tasks import Steadfast, uninterrupted
+
+log = logging.getLogger("xmodio.polling")
+
+# A program that cancels all tasks until none is left must get to see that.
+_SENTINEL_RETURNS_AFTER = 1.0
+
+# The loop holds tasks weakly, and a running poller that nobody refers to must not be collected.
+_running: set["Ending"] = set()
+
+
+class Ending:
+    """Made when the poller starts. `stop` halts it at once, and returns the rest of the work.
+
+    A sentinel task stands by, so that a runner which cancels all tasks and waits for them also
+    waits for the end, even if the poller's block is never left.
+    """
+
+    def __init__(self, stop: Callable[[], Coroutine[Any, Any, None]]) -> None:
+        self._stop = stop
+        self._loop = asyncio.get_running_loop()
+        self._owner = asyncio.current_task()
+        self._end: asyncio.Future[None] | None = None
+        _running.add(self)
+        self._post_sentinel()
+
+    @property
+    def is_over(self) -> bool:
+        return self._end is not None and self._end.done()
+
+    def begin(self) -> asyncio.Future[None]:
+        """Start the end, unless it has begun."""
+        if self._end is None:
+            deferring = contextlib.ExitStack()
+            deferring.enter_context(signals.deferred())
+            self._end = Steadfast(self._stop(), "xmodio safe values")
+            self._end.add_done_callback(lambda end: self._ended(end, deferring))
+            self._relieved.set()
+        return self._end
+
+    async def wait(self) -> None:
+        """Begin the end and wait for it. A cancellation is delivered afterwards."""
+        await uninterrupted(self.begin())
+
+    def _ended(self, end: asyncio.Future[None], deferring: contextlib.ExitStack) -> None:
+        _running.discard(self)
+        end.exception()  # it has been logged, and there may be nobody to raise it to
+        deferring.close()
+
+    def _post_sentinel(self) -> None:
+        if self._end is None:
+            self._relieved = asyncio.Event()
+            self._sentinel = Steadfast(self._stand_by(), "xmodio poller", self._on_cancel)
+
+    async def _stand_by(self) -> None:
+        await self._relieved.wait()
+        if self._end is not None:
+            await asyncio.wait([self._end])
+
+    def _on_cancel(self) -> None:
+        if self._relieved.is_set():
+            return
+        if self._loop.is_running():  # the program's own doing, and it may be waiting for us
+            self._relieved.set()
+            self._loop.call_later(_SENTINEL_RETURNS_AFTER, self._post_sentinel)
+        elif self._owner is None:
+            self._loop.call_soon(self.begin)
+        else:  # its `finally` blocks may still have something to write
+            self._owner.add_done_callback(lambda owner: self.begin())
+
+
+async def write_safe_values(duties: Sequence[Duty], timeout: float) -> None:
+    """Try each until it is confirmed or time is up. Of two that overlap, the later one counts."""
+    if not duties:
+        return
+    deadline = clock.now() + timeout
+    async with contextlib.AsyncExitStack() as lines:
+        for line in {duty.channel.source.line: None for duty in duties}:
+            await lines.enter_async_context(line.held())
+        _start_in_order(duties)
+        limit = clock.call_at(deadline, _give_up, duties)
+        await asyncio.wait([duty.over for duty in duties])
+        limit.cancel()
+        failures = {
+            duty.name: duty.error or WaitTimeoutError(f"no confirmation within {timeout:g} s")
+            for duty in duties
+            if not duty.over.result()
+        }
+        if failures:
+            names = ", ".join(map(repr, failures))
+            cause = next(iter(failures.values()))
+            error = SafeValueError(f"the safe value of {names} was not written: {cause}", failures)
+            log.error("%s", error)
+            raise error
+
+
+def _give_up(duties: Sequence[Duty]) -> None:
+    for duty in duties:
+        duty.give_up()
+
+
+def _start_in_order(duties: Sequence[Duty]) -> None:
+    """Off before on, and those of one port together, so that they merge."""
+    ports: dict[object, int] = {}
+    latest: dict[object, Duty] = {}
+    ready: list[tuple[bool, int, int, Duty]] = []
+    for duty in duties:
+        channel, records = duty.channel, drive_of(duty.channel).records
+        port = ports.setdefault((channel.source, channel.key), len(ports))
+        if earlier := {latest[record].over for record in records if record in latest}:
+            duty.start_after(asyncio.gather(*earlier))
+        else:
+            ready.append((bool(duty.value), port, len(ready), duty))
+        latest.update(dict.fromkeys(records, duty))
+    for *_, duty in sorted(ready):
+        duty.start()

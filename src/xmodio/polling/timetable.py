@@ -1,0 +1,147 @@
+"""What is due when on one line. No I/O and no clock: times are passed in."""
+
+import heapq
+import itertools
+import math
+from collections.abc import Iterable
+from typing import TypeAlias, TypeVar
+
+_FIRST_BACK_OFF = 0.05
+_LONGEST_BACK_OFF = 2.0
+_STALE_GRACE = 0.25
+_SMOOTHING = 0.1
+# Period 0 gives way to real deadlines for this long, and then has its turn all the same.
+FLAT_OUT_PATIENCE = 0.1
+
+_Entry: TypeAlias = "tuple[float, float, int, Turn]"
+R = TypeVar("R", bound="Rota")
+
+
+class Turn:
+    """The points of one source that have the same period."""
+
+    def __init__(self, period: float) -> None:
+        self.period = self.reachable = period
+        self.patience = 0.0 if period else FLAT_OUT_PATIENCE
+        self.due = self.taken_at = -math.inf
+        self.missed = 0
+        self.interval: float | None = None
+        # How long a fetch takes at best, which on a slow bridge is more than the wire explains.
+        self._latency = 0.0
+        self._read_at: float | None = None
+
+    @property
+    def lifetime(self) -> float:
+        """For how long after its request a reading is good."""
+        # "As often as possible" has no deadline of its own, so it is held to its usual pace.
+        usual = 0.0 if self.period else self.interval or 0.0
+        return 2 * max(self.reachable, usual, self._latency) + _STALE_GRACE
+
+    def note_latency(self, seconds: float) -> None:
+        """One slow fetch is a mishap, so the estimate falls at once and rises slowly."""
+        self._latency = min(seconds, 2 * self._latency or math.inf)
+
+    def note_read(self, now: float, steady: bool) -> None:
+        if self._read_at is not None and steady:
+            last = now - self._read_at
+            known = last if self.interval is None else self.interval
+            self.interval = known + _SMOOTHING * (last - known)
+        self._read_at = now
+
+
+class Rota:
+    """The turns of one source, which backs off as one."""
+
+    def __init__(self) -> None:
+        self.turns: dict[float, Turn] = {}
+        self.failures = 0
+        # While the device works by itself, nothing else of it is polled.
+        self.resumes_at: float | None = None
+        self._not_before = -math.inf
+        self._heap: list[_Entry] = []
+        self._entries: dict[Turn, _Entry] = {}
+        self._serials = itertools.count()
+
+    def turn(self, period: float) -> Turn:
+        """The turn for a new point, which is due at once."""
+        turn = self.turns.setdefault(period, Turn(period))
+        self._place(turn, -math.inf)
+        return turn
+
+    def drop(self, turn: Turn) -> None:
+        del self.turns[turn.period]
+        self._entries.pop(turn, None)
+
+    def poll_by(self, turn: Turn, when: float = -math.inf) -> None:
+        if when < turn.due:
+            self._place(turn, when)
+
+    def make_due(self) -> None:
+        """Everything is due now, even during a back-off."""
+        self._not_before = -math.inf
+        for turn in self.turns.values():
+            self.poll_by(turn)
+
+    def take(self, now: float, epoch: float) -> tuple[Turn, ...]:
+        """The due turns, moved on to their next deadlines. Those lie on a grid, and never drift."""
+        taken = [turn for turn in [self.turns.get(0)] if turn is not None and turn.due <= now]
+        while (first := self._first()) is not None and first.due <= now:
+            del self._entries[first]
+            taken.append(first)
+        for turn in taken:
+            turn.taken_at, due = now, now
+            if turn.period:
+                if turn.due > -math.inf and not self.failures:
+                    turn.missed += int((now - turn.due) / turn.period)
+                due = epoch + (math.floor((now - epoch) / turn.period + 1e-6) + 1) * turn.period
+            self._place(turn, due)
+        return tuple(sorted(taken, key=lambda turn: turn.period))
+
+    def answered(self, turns: Iterable[Turn], now: float) -> None:
+        for turn in turns:
+            turn.note_read(now, steady=not self.failures)
+            if not turn.period and turn.due > -math.inf:
+                turn.due = now
+        self.failures = 0
+
+    def failed(self, now: float) -> None:
+        self.make_due()  # a point with a long period should not stay bad for all of it
+        pause = _FIRST_BACK_OFF * 2 ** min(self.failures, 16)
+        self._not_before = now + min(pause, _LONGEST_BACK_OFF)
+        self.failures += 1
+
+    def claims(self) -> list[tuple[float, float, float]]:
+        """When it could next be served, with that turn's deadline and its last service."""
+        if self.resumes_at is not None:
+            return [(self.resumes_at, self.resumes_at, -math.inf)]
+        return [
+            (due := max(turn.due, self._not_before), due + turn.patience, turn.taken_at)
+            for turn in (self.turns.get(0), self._first())
+            if turn is not None
+        ]
+
+    def _place(self, turn: Turn, due: float) -> None:
+        turn.due = due
+        if turn.period:
+            entry = self._entries[turn] = (due, turn.taken_at, next(self._serials), turn)
+            heapq.heappush(self._heap, entry)
+            if len(self._heap) > 2 * len(self.turns) + 8:
+                self._heap = sorted(self._entries.values())
+
+    def _first(self) -> Turn | None:
+        heap = self._heap
+        while heap and self._entries.get(heap[0][3]) is not heap[0]:
+            heapq.heappop(heap)
+        return heap[0][3] if heap else None
+
+
+def choose(rotas: Iterable[R], now: float) -> tuple[R | None, float]:
+    """The source that has been due longest, so that nobody starves; or else when one falls due."""
+    chosen, best, next_due = None, (math.inf, math.inf), math.inf
+    for rota in rotas:
+        for due, deadline, served_at in rota.claims():
+            if due > now:
+                next_due = min(due, next_due)
+            elif (deadline, served_at) < best:
+                chosen, best = rota, (deadline, served_at)
+    return chosen, next_due
