@@ -102,7 +102,10 @@ def test_leaving_a_loop_ends_its_subscription(board):
             break
         poller.refresh()
         gc.collect()
-        assert [reference() for reference in point._target._feed.subscribers.references] in ([], [None])
+        assert [reference() for reference in point._target._feed.subscribers.references] in (
+            [],
+            [None],
+        )
 
 
 def test_a_callback_may_look_but_not_wait(board):

@@ -13,7 +13,7 @@ import attrs
 
 from xmodio.channels.record import OutputRecord, Targets
 from xmodio.channels.script import Script
-from xmodio.errors import InterlockError
+from xmodio.errors import InterlockError, NotRunningError
 
 T = TypeVar("T")
 L = TypeVar("L")
@@ -112,6 +112,7 @@ class WriteQueue:
         self._line = line
         self._waiting: dict[_Entry, None] = {}
         self._latest_call: dict[OutputRecord, int] = {}
+        self._sealed: dict[OutputRecord, Any] = {}
         self.followers: Listeners[Follower] = Listeners()
         self.guards: Listeners[Guard] = Listeners()
 
@@ -132,6 +133,10 @@ class WriteQueue:
         if guards := self._guards(write):
             return asyncio.create_task(self._send_guarded(write, guards), name="xmodio write")
         return self._submit(write)
+
+    def seal(self, targets: Targets) -> None:
+        """The process is going: refuse, for good, what would give these outputs other values."""
+        self._sealed.update(targets)
 
     def is_waiting(self, records: Iterable[OutputRecord]) -> bool:
         """Whether a new request to one of these outputs has yet to get its turn."""
@@ -204,7 +209,7 @@ class WriteQueue:
             if write.group != group or not taken.isdisjoint(write.targets):
                 return
             try:
-                write.check()
+                self._check(write)
             except Exception:  # it is refused at its own turn
                 return
             taken.update(write.targets)
@@ -213,13 +218,19 @@ class WriteQueue:
     def _still_wanted(self, entry: _Entry) -> bool:
         if not entry.outcome.cancelled():
             try:
-                entry.write.check()
+                self._check(entry.write)
             except Exception as error:
                 entry.outcome.set_exception(error)
             else:
                 return True
         self._drop(entry)
         return False
+
+    def _check(self, write: Write) -> None:
+        write.check()
+        sealed = {} if write.origin is Origin.DUTY else self._sealed
+        if sealed and any(sealed.get(r, value) != value for r, value in write.targets.items()):
+            raise NotRunningError(f"{write.what} was not sent: the program is ending")
 
     def _finish(self, entry: _Entry, result: Any, error: Exception | None) -> None:
         if not entry.outcome.done():

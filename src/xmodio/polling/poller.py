@@ -68,6 +68,11 @@ class Poller:
         """All points, by name."""
         return types.MappingProxyType(self._points)
 
+    @property
+    def safe_timeout(self) -> float:
+        """For how many seconds the safe values are tried."""
+        return self._safe_timeout
+
     def add(
         self,
         name: str,

@@ -3,6 +3,7 @@
 # fmt: off
 
 from collections.abc import Callable
+from collections.abc import Hashable
 from collections.abc import Iterable
 from collections.abc import Mapping
 from collections.abc import Sequence
@@ -15,6 +16,8 @@ from typing import TypeVar
 from typing import Unpack
 from typing import overload
 from xmodio.ccbasic.program import Program
+from xmodio.channels.channel import Drive
+from xmodio.channels.channel import Source
 from xmodio.devices.base import LinkOptions
 from xmodio.devices.c_control.status import StationStatus
 from xmodio.devices.chips.pcf8591 import PCF8591Mode
@@ -246,12 +249,25 @@ class CControlStation(_Device):
         """Any channel by name: those of `pin` and `input`, SUPPLY, MAINS, FREQUENCY and TONE."""
 
 class Channel(Generic[_T]):
-    """An input or output of a device, to give to `Poller.add` or to use directly."""
+    """An input or output of a device, to give to `Poller.add` or to use directly.
+
+    A number lies from `minimum` to `maximum` and moves by `step`, as far as those are known.
+    `decode` takes the value from a fetch's snapshot. An output has a `drive`, and needs no `decode`
+    if its fetch tells the records itself. `key` is the driver's own name for the channel's port.
+    """
+    source: Source
     name: str
     kind: type[_T]
+    decode: Callable[[Any], _T] | None
+    key: Hashable
     unit: str
+    minimum: float | None
+    maximum: float | None
+    step: float | None
+    drive: Drive[_T] | None
     @property
-    def writable(self) -> bool: ...
+    def writable(self) -> bool:
+        """Whether this is an output."""
     def read(self) -> _T | None:
         """Read once. None means an output that cannot be read back and was not written yet."""
     def write(self, value: _T) -> None:
@@ -329,25 +345,37 @@ class Plant(Poller):
         """The outputs that the file opens to a route: for "mqtt", those with `mqtt_write`."""
 
 class Point(Generic[_T]):
-    """Made by `Poller.add`."""
+    """A named input or output of a poller. Made by `Poller.add`.
+
+    A number lies from `minimum` to `maximum` and moves by `step`, as far as those are known.
+    """
     name: str
     channel: Channel[Any]
     period: float
     unit: str
+    minimum: float | None
+    maximum: float | None
+    step: float | None
     @property
     def reading(self) -> Reading[_T]:
         """The latest state. This does no I/O."""
     @property
-    def writable(self) -> bool: ...
+    def writable(self) -> bool:
+        """Whether this is an output."""
     @property
     def kind(self) -> type:
         """The type of the values: the channel's, or float if they are scaled."""
+    @property
+    def safe(self) -> _T | None:
+        """What is written when the poller ends, if anything is."""
     @property
     def interval(self) -> float | None:
         """The measured seconds between polls, smoothed; None before the second one."""
     @property
     def missed(self) -> int:
         """How many turns were skipped because the line was busy."""
+    def validate(self, value: _T) -> None:
+        """Raise `ValueError` or `TypeError` if `write` would refuse this value. Nothing is sent."""
     def write(self, value: _T) -> None:
         """Set the output, and return once the device has confirmed this value."""
     def updates(self, *, buffer: int=1000) -> Subscription[Reading[_T]]:
@@ -364,7 +392,11 @@ class Poller:
     """
     def __init__(self, *, readback: float=1.0, safe_timeout: float=3.0) -> None: ...
     @property
-    def points(self) -> Mapping[str, Point[Any]]: ...
+    def points(self) -> Mapping[str, Point[Any]]:
+        """All points, by name."""
+    @property
+    def safe_timeout(self) -> float:
+        """For how many seconds the safe values are tried."""
     def add(self, name: str, channel: Channel[_T], *, period: float | None=None, safe: _T | None=None, restore: bool=False, scale: float=1.0, offset: float=0.0, unit: str | None=None, deadband: float=0.0, debounce: float=0.0) -> Point[_T]:
         """Add a point, before or while running.
 
@@ -396,8 +428,12 @@ class Subscription(Generic[_T]):
 
     When its buffer is full the oldest item is dropped, and counted in `missed`.
     """
-    missed: int
-    def __init__(self, buffer: int, changes_only: bool) -> None: ...
+    @property
+    def missed(self) -> int:
+        """How many items were dropped from the full buffer."""
+    @missed.setter
+    def missed(self, count: int) -> None:
+        """How many items were dropped from the full buffer."""
     def __next__(self) -> _T: ...
     def __iter__(self) -> Self: ...
 
