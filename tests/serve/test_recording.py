@@ -1,7 +1,9 @@
 import asyncio
 import csv
+import datetime
 import errno
 import json
+import logging
 import os
 import threading
 
@@ -13,6 +15,7 @@ from tests.cabinet import POINTS, cabinet_on_pty, running, until
 from xmodio import MCB537, Poller, Quality, Reading
 from xmodio.errors import FileFormatError
 from xmodio.plant import load
+from xmodio.plant.record_settings import RecordSettings
 from xmodio.serve.record_fields import fields
 from xmodio.serve.recording import recorder as recorder_module
 from xmodio.serve.recording.file import RecordingFile
@@ -243,3 +246,99 @@ async def test_a_full_disk_ends_it_with_whole_rows_and_safe_values(cabinet, out,
         await asyncio.wait_for(Recorder(load(cabinet.plant_file), out, polls=True).run(), 40)
     assert len([json.loads(line) for line in out.read_text().splitlines()]) >= 7
     assert not cabinet.pump_is_on
+
+
+@pytest.fixture
+def full_disk(monkeypatch):
+    """While this event is set, a write to a file stops in the middle of a row."""
+    full, write = threading.Event(), os.write
+
+    def write_unless_full(descriptor, data):
+        if threading.current_thread() is threading.main_thread() or not full.is_set():
+            return write(descriptor, data)
+        if data.startswith(b"{"):
+            return write(descriptor, data[:20])
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    monkeypatch.setattr(os, "write", write_unless_full)
+    return full
+
+
+async def test_beside_a_plant_it_outlasts_a_full_disk(cabinet, out, full_disk, caplog):
+    caplog.set_level(logging.INFO, "xmodio.recording")
+    plant = load(cabinet.plant_file)
+    async with Recorder(plant, out) as recorder, plant:
+        await until(lambda: states(out, "door"))
+        full_disk.set()
+        for volts in (1, 2):
+            await plant.points["valve"].write(volts)
+            await until(lambda: recorder.fault)
+        assert "the disk is full" in recorder.fault
+        full_disk.clear()
+        await until(lambda: not recorder.fault)
+    assert [value for value, _ in states(out, "valve") if value is not None][-3:] == [1, 2, 0]
+    assert (recorder.lost, recorder.rows) == (0, len(out.read_text().splitlines()))
+    said = [record.message for record in caplog.records if record.name == "xmodio.recording"]
+    assert [text.split(": ")[1] for text in said] == ["cannot be written", "can be written again"]
+
+
+async def test_a_disk_that_stays_full_costs_bounded_memory(cabinet, out, full_disk, monkeypatch):
+    monkeypatch.setattr(recorder_module, "_MOST_WAITING_ROWS", 10)
+    full_disk.set()
+    plant = load(cabinet.plant_file)
+    async with Recorder(plant, out, polls=True) as recorder, plant:
+        await until(lambda: recorder.lost > 30)
+        held = len(recorder._waiting) + sum(len(lines) for _, lines in recorder._taken)
+        assert held <= 2 * 10 + len(POINTS)
+    assert (recorder.rows, out.read_text()) == (0, "")
+
+
+async def test_beside_a_plant_it_waits_for_its_folder(cabinet, tmp_path):
+    plant, out = load(cabinet.plant_file), tmp_path / "stick" / "a.jsonl"
+    settings = RecordSettings(file="stick/a.jsonl", every=3600)
+    async with Recorder.from_settings(plant, settings, tmp_path) as recorder, plant:
+        assert "No such file" in await until(lambda: recorder.fault)
+        out.parent.mkdir()
+        assert await until(lambda: states(out, "level")) == [(40, "good")]
+
+
+async def test_a_stall_is_reported_and_so_is_its_end(cabinet, out, disk, monkeypatch, caplog):
+    monkeypatch.setattr(recorder_module, "_STALL_TIME", 0.01)
+    caplog.set_level(logging.INFO, "xmodio.recording")
+    async with Recorder(load(cabinet.plant_file), out) as recorder:
+        recorder._add(ROW)
+        await until(lambda: "has not answered" in caplog.text)
+        disk.set()
+        await until(lambda: "can be written again" in caplog.text)
+
+
+async def test_each_days_file_stands_alone(cabinet, tmp_path, out, monkeypatch):
+    days = [datetime.date(2025, 12, 31)]
+    monkeypatch.setattr(recorder_module, "_today", lambda: days[-1])
+    old, new = tmp_path / "out-2025-12-31.jsonl", tmp_path / "out-2026-01-01.jsonl"
+    async with running(Recorder(load(cabinet.plant_file), out, daily=True).run()):
+        await until(lambda: (40, "good") in states(old, "level"))
+        days.append(datetime.date(2026, 1, 1))
+        await until(lambda: (40, "good") in states(new, "level"))
+    assert all(states(new, point) for point in POINTS)
+    assert sorted(tmp_path.glob("out*")) == [old, new]
+
+
+async def test_a_new_file_starts_with_every_point(cabinet, tmp_path, out):
+    async with running(Recorder(load(cabinet.plant_file), out).run()):
+        await until(lambda: (40, "good") in states(out, "level"))
+        out.rename(tmp_path / "rotated")
+        await until(lambda: (40, "good") in states(out, "level"))
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"file": "a.xlsx"}, "must end in .csv or .jsonl"),
+        ({"file": "a.csv", "every": 0}, "every must be"),
+        ({"file": "a.csv", "every": 1, "all": True}, "not both"),
+    ],
+)
+def test_wrong_settings_are_named(keys, cause):
+    with pytest.raises(ValueError, match=cause):
+        RecordSettings(**keys)

@@ -16,7 +16,10 @@ Url = Annotated[
     ),
 ]
 DeviceName = Annotated[
-    str, typer.Argument(metavar="DEVICE", help="mcb537, i2c-modem, multilab2 or c-control.")
+    str,
+    typer.Argument(
+        metavar="DEVICE", help="mcb537, i2c-modem, multilab2, c-control, or a plug-in's type."
+    ),
 ]
 Baudrate = Annotated[int | None, typer.Option(help="The baud rate, if not the device's usual one.")]
 Timeout = Annotated[

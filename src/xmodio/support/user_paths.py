@@ -9,7 +9,7 @@ import stat
 import sys
 import time
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, Literal
 
 from xmodio.errors import FileFormatError
 
@@ -64,10 +64,12 @@ def open_to_read(path: str | os.PathLike[str]) -> BinaryIO:
         raise FileFormatError(f"{path}: cannot be read: {error.strerror}{hint}") from error
 
 
-def open_to_write(path: str | os.PathLike[str]) -> BinaryIO:
-    """Empty and open a file that a user has named, or a pipe that some program reads."""
+def open_to_write(
+    path: str | os.PathLike[str], mode: Literal["wb", "ab", "a+b"] = "wb"
+) -> BinaryIO:
+    """Open a file that a user has named, or a pipe that some program reads."""
     refuse_device(path)
-    return open(path, "wb", opener=_open_if_served)
+    return open(path, mode, opener=_open_if_served)
 
 
 def _open_if_served(path: str | os.PathLike[str], flags: int) -> int:

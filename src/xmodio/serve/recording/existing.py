@@ -6,10 +6,11 @@ from typing import BinaryIO
 
 import attrs
 
-from xmodio.serve.recording.formats import VERSION, Format, csv_cells
+from xmodio.serve.recording.formats import VERSION, Format, Row, csv_cells
 from xmodio.support import user_text
 
 _WINDOW = 256 * 1024
+_LAST_ROWS = 1000
 
 
 class MismatchError(Exception):
@@ -18,14 +19,19 @@ class MismatchError(Exception):
 
 @attrs.frozen
 class Ending:
-    """How to continue a file: remove `torn`, write `lead`, and end each line in `newline`."""
+    """How to continue a file: remove `torn`, write `lead`, and end each line in `newline`.
+
+    `rows` are its last ones.
+    """
 
     torn: bytes
     lead: str
     newline: str
+    rows: tuple[Row, ...] = ()
 
 
 def examine(file: BinaryIO, size: int, form: Format) -> Ending:
+    file.seek(0)
     head = file.read(_WINDOW)
     if (encoding := user_text.detect_encoding(head, "cp1252")).startswith(("utf-16", "utf-32")):
         raise MismatchError(f"it was saved as {encoding.upper()}, and a recording is UTF-8")
@@ -53,7 +59,8 @@ def examine(file: BinaryIO, size: int, form: Format) -> Ending:
         _check_header(lines.pop(0), form)
     for which, line in zip(("first", "last"), lines[:1] + lines[-1:], strict=False):
         _check_row(line, which, form)
-    return Ending(torn, lead, newline)
+    rows = filter(None, map(form.parse, lines[-_LAST_ROWS:]))
+    return Ending(torn, lead, newline, tuple(rows))
 
 
 def _texts(lines: list[bytes]) -> list[str]:
