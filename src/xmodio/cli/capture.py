@@ -1,18 +1,14 @@
 """`xmodio capture`: a burst of samples from an MCB-537."""
 
-import contextlib
-import os
 import statistics
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from xmodio import MCB537, Burst, FileFormatError, service
-from xmodio.cli import output
-from xmodio.cli.arguments import Baudrate, Json, Timeout, Url, link_options, seconds
-from xmodio.cli.files import save
+from xmodio import MCB537, Burst, service
+from xmodio.cli import extras, files, output
+from xmodio.cli.arguments import Baudrate, Force, Json, Timeout, Url, link_options, seconds
 from xmodio.cli.plot import plot
 from xmodio.devices.mcb537.driver import _microseconds
 from xmodio.support import checks
@@ -27,9 +23,9 @@ def capture(
     ] = "20us",
     file: Annotated[
         Path | None,
-        typer.Option("--output", "-o", help="Write CSV here; - is standard output, with no plot."),
+        typer.Option("--output", "-o", help="A .csv or .xlsx file; - is CSV on standard output."),
     ] = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+    force: Force = False,
     baudrate: Baudrate = None,
     timeout: Timeout = None,
     json: Json = False,
@@ -55,9 +51,11 @@ def capture(
     if file is None or piped:
         burst = service.run(sample())
     else:
-        with _claimed(file, force):
-            burst = service.run(sample())
-            save(file, f"{_csv(burst)}\n".encode())
+        if _is_spreadsheet(file):
+            extras.require("xlsxwriter", "serve")
+        files.check_writable(file, replace=force)
+        burst = service.run(sample())
+        _save(burst, file, force)
     if piped:
         output.say(_csv(burst))
     elif json:
@@ -67,22 +65,18 @@ def capture(
         _say_plot(burst)
 
 
-@contextlib.contextmanager
-def _claimed(file: Path, force: bool) -> Iterator[None]:
-    """Find out before a capture of minutes that its file can be written."""
-    created = not (force and os.path.lexists(file))
-    try:
-        file.open("x" if created else "a").close()
-    except FileExistsError:
-        raise FileFormatError(f"{file}: exists already; add --force to replace it") from None
-    except OSError as error:
-        raise FileFormatError(f"{file}: cannot be written: {error.strerror}") from error
-    try:
-        yield
-    except BaseException:
-        if created:
-            file.unlink(missing_ok=True)
-        raise
+def _save(burst: Burst, file: Path, force: bool) -> None:
+    if _is_spreadsheet(file):
+        from xmodio.serve.export.burst import export_burst
+
+        with files.drafted(file, replace=force) as draft:
+            export_burst(burst, draft)
+    else:
+        files.save(file, f"{_csv(burst)}\n".encode(), replace=force)
+
+
+def _is_spreadsheet(file: Path) -> bool:
+    return file.suffix.lower() == ".xlsx"
 
 
 def _csv(burst: Burst) -> str:

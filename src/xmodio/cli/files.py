@@ -13,7 +13,7 @@ from xmodio.support import user_paths
 
 def save(path: Path, data: bytes, *, replace: bool = True) -> None:
     """Write a file whole or not at all."""
-    with drafted(path, replace=replace) as draft, _explained(path):
+    with drafted(path, replace=replace) as draft:
         draft.write_bytes(data)
 
 
@@ -28,8 +28,8 @@ def drafted(path: Path, *, replace: bool) -> Iterator[Path]:
     """Gives a file to write, in a scratch folder. It becomes `path` if the block succeeds."""
     with _draft_folder(path, replace) as folder:
         draft = folder / "draft"
-        yield draft
         with _explained(path):
+            yield draft
             if replace and _is_written_through(path):
                 with draft.open("rb") as source, user_paths.open_to_write(path) as target:
                     shutil.copyfileobj(source, target)

@@ -100,12 +100,17 @@ def _json_line(row: Row) -> str:
     return json.dumps({**row, "version": VERSION}, separators=(",", ":"))
 
 
-def _parse_json(line: str) -> Row | None:
+def json_object(line: str) -> Row | None:
     try:
         row = json.loads(line)
     except (ValueError, RecursionError):
         return None
-    return row if isinstance(row, dict) and row.keys() == set(COLUMNS) else None
+    return row if isinstance(row, dict) else None
+
+
+def _parse_json(line: str) -> Row | None:
+    row = json_object(line)
+    return row if row and row.keys() == set(COLUMNS) else None
 
 
 _TIME_SHAPE = "0000-00-00T00:00:00.000Z"

@@ -1,0 +1,1 @@
+"""Spreadsheets made from recordings and from bursts. Needs XlsxWriter."""
