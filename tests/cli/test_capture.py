@@ -3,6 +3,7 @@ import json
 
 import pytest
 
+from tests.spreadsheets import cells
 from tests.support import cli
 from xmodio.cli.plot import plot
 from xmodio.sim import MCB537Simulator
@@ -32,6 +33,12 @@ async def test_plot_and_csv(board, tmp_path):
     assert result.out.startswith("2.50 V |***\n")
     assert "AIN3: 3 samples, 1500 us apart" in result.out
     assert (board.sample_microseconds, list(board.history)) == (1500, [])
+
+
+async def test_a_spreadsheet(board, tmp_path):
+    path = tmp_path / "burst.XLSX"
+    await capture(board, "-n", 2, "--interval", "1.5ms", "-o", path)
+    assert cells(path) == [["seconds", "code", "volts"], [0, 128, 2.5], [0.0015, 128, 2.5]]
 
 
 async def test_data_on_standard_output(board):

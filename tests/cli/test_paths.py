@@ -35,6 +35,8 @@ def fifo(tmp_path):
         "record {port} a.csv",
         "ccontrol upload {port} x.bas",
         "ccbasic run {port}",
+        "export {port} a.xlsx",
+        "export a.csv {port}",
         "ccbasic compile x.bas -o {port}",
         "capture sim://mcb537 -n 2 --force -o {port}",
     ],

@@ -3,6 +3,7 @@
 import asyncio
 import csv
 import datetime
+import re
 import signal
 
 import pytest
@@ -98,3 +99,30 @@ async def test_a_missing_port_ends_it_unless_told_to_keep_trying(cabinet, tmp_pa
         await until(lambda: any(row["quality"] == "bad" for row in rows(out)))
         cabinet.simulator.reconnect()
         assert await until(lambda: values(out, "level")) == ["40.0"]
+
+
+async def test_a_fault_and_its_end_are_logged_with_their_times(cabinet, tmp_path):
+    out = tmp_path / "night.csv"
+    async with command("record", cabinet.plant_file, out) as process:
+        await until(lambda: values(out, "level"))
+        cabinet.simulator.disconnect()
+        await until(lambda: any(row["quality"] == "bad" for row in rows(out)))
+        cabinet.analog.inputs[0] = 2.0
+        cabinet.simulator.reconnect()
+        await until(lambda: "20.0" in values(out, "level"))
+        process.terminate()
+        _, errors = await ending(process)
+    levels = re.findall(r"^\d{4}-\d\d-\d\d \d\d:\d\d:\d\d (\w+): ", errors, re.M)
+    assert set(levels) == {"warning", "info"}, errors
+
+
+async def test_told_to_keep_trying_it_outlasts_a_file_that_cannot_grow(cabinet, tmp_path):
+    out = tmp_path / "night.csv"
+    limit = "import resource, sys; sys.dont_write_bytecode = True\n"
+    limit += "resource.setrlimit(resource.RLIMIT_FSIZE, (500, 500))"
+    options = ["--all", "--keep-trying"]
+    async with command("record", cabinet.plant_file, out, *options, setup=limit) as process:
+        await process.stderr.readuntil(b"trying again")
+        out.rename(tmp_path / "full.csv")
+        await until(lambda: rows(out))
+        assert cabinet.pump_is_on

@@ -270,13 +270,13 @@ async def test_beside_a_plant_it_outlasts_a_full_disk(cabinet, out, full_disk, c
     async with Recorder(plant, out) as recorder, plant:
         await until(lambda: states(out, "door"))
         full_disk.set()
-        for volts in (1, 2):
+        for volts in (4, 2):
             await plant.points["valve"].write(volts)
             await until(lambda: recorder.fault)
         assert "the disk is full" in recorder.fault
         full_disk.clear()
         await until(lambda: not recorder.fault)
-    assert [value for value, _ in states(out, "valve") if value is not None][-3:] == [1, 2, 0]
+    assert [value for value, _ in states(out, "valve") if value is not None][-3:] == [4, 2, 0]
     assert (recorder.lost, recorder.rows) == (0, len(out.read_text().splitlines()))
     said = [record.message for record in caplog.records if record.name == "xmodio.recording"]
     assert [text.split(": ")[1] for text in said] == ["cannot be written", "can be written again"]

@@ -1,6 +1,11 @@
 """`xmodio export`: recordings as a spreadsheet."""
 
+import contextlib
 import glob
+import signal
+import sys
+import threading
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
@@ -18,7 +23,9 @@ def export(
     out: Annotated[Path, typer.Argument(metavar="OUT", help="The .xlsx file to write.")],
     every: Annotated[
         str | None,
-        typer.Option(metavar="TIME", help="A row at this period, such as 1min, not at each change."),
+        typer.Option(
+            metavar="TIME", help="A row at this period, such as 1min, not at each change."
+        ),
     ] = None,
     force: Force = False,
 ) -> None:
@@ -37,9 +44,23 @@ def export(
     extras.require("xlsxwriter", "serve")
     from xmodio.serve.export import recordings
 
-    with files.drafted(out, replace=force) as draft, output.progress_bar("Exporting") as progress:
+    with (
+        _unwinding_at_sigterm(),
+        files.drafted(out, replace=force) as draft,
+        output.progress_bar("Exporting") as progress,
+    ):
         rows, points = recordings.export(_expanded(logs), draft, period, progress)
     output.say(f"{out}: {_some(rows, 'row')} of {_some(points, 'point')}")
+
+
+@contextlib.contextmanager
+def _unwinding_at_sigterm() -> Iterator[None]:
+    """So that the scratch files are removed, as at Ctrl-C."""
+    with contextlib.ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            before = signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+            stack.callback(signal.signal, signal.SIGTERM, before)
+        yield
 
 
 def _expanded(logs: list[Path]) -> list[Path]:

@@ -7,6 +7,7 @@ import logging
 import os
 import pkgutil
 import sys
+import time
 from typing import Annotated, Any
 
 import typer
@@ -25,6 +26,7 @@ _COMMANDS = {
     "read": "points:read",
     "write": "points:write",
     "record": "record:record",
+    "export": "export:export",
     "panel": "panel:panel",
     "mqtt": "mqtt:mqtt",
     "capture": "capture:capture",
@@ -36,7 +38,8 @@ _COMMANDS = {
 }
 
 _LONG_RUNNING = ("demo", "record", "panel", "mqtt")
-_STATE_LOGGERS = ("xmodio.link", "xmodio.polling")
+_UNATTENDED = ("record", "mqtt")
+_STATE_LOGGERS = ("xmodio.link", "xmodio.polling", "xmodio.recording")
 
 # The first match counts. A file's or an argument's fault is a ValueError or a TypeError.
 _EXIT_CODES: tuple[tuple[type[Exception], int], ...] = (
@@ -59,8 +62,13 @@ class _Group(TyperGroup):
 
 
 class _NoteHandler(logging.Handler):
+    def __init__(self, with_times: bool) -> None:
+        super().__init__()
+        self._time_format = "%Y-%m-%d %H:%M:%S " if with_times else ""
+
     def emit(self, record: logging.LogRecord) -> None:
-        output.note(f"{record.levelname.lower()}: {record.getMessage()}")
+        when = time.strftime(self._time_format, time.localtime(record.created))
+        output.note(f"{when}{record.levelname.lower()}: {record.getMessage()}")
 
 
 def _show_version(wanted: bool) -> None:
@@ -81,8 +89,15 @@ def _options(
     logging.getLogger("xmodio").setLevel(logging.DEBUG if verbose else logging.WARNING)
     # The others end at a failure and report it, so the log would only say it twice.
     quiet = not verbose and context.invoked_subcommand not in _LONG_RUNNING
+    level = logging.ERROR if quiet else logging.NOTSET
+    if not verbose and context.invoked_subcommand in _UNATTENDED:
+        level = logging.INFO  # whoever reads the log later wants to know when a fault ended
     for name in _STATE_LOGGERS:
-        logging.getLogger(name).setLevel(logging.ERROR if quiet else logging.NOTSET)
+        logging.getLogger(name).setLevel(level)
+
+
+def _called(arguments: list[str]) -> str:
+    return next((word for word in arguments if word not in ("-v", "--verbose")), "")
 
 
 def _app(arguments: list[str]) -> typer.Typer:
@@ -98,7 +113,7 @@ def _app(arguments: list[str]) -> typer.Typer:
         rich_markup_mode=None,
         context_settings={"help_option_names": ["-h", "--help"]},
     )
-    called = next((word for word in arguments if word not in ("-v", "--verbose")), "")
+    called = _called(arguments)
     for name in [called] if called in _COMMANDS else _COMMANDS:
         command = pkgutil.resolve_name(f"xmodio.cli.{_COMMANDS[name]}")
         if isinstance(command, typer.Typer):
@@ -114,7 +129,7 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # an old code page has no sign for every unit
-    logger, handler = logging.getLogger("xmodio"), _NoteHandler()
+    logger, handler = logging.getLogger("xmodio"), _NoteHandler(_called(arguments) in _UNATTENDED)
     logger.addHandler(handler)
     try:
         _app(arguments)(arguments, prog_name="xmodio")

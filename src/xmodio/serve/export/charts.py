@@ -80,11 +80,11 @@ class Charts:
     def _end_slice(self) -> None:
         if not self._is_steady:
             self._write(self._began, self._low)
-            self._write(self._now, self._high)
+            self._write(self._began, self._high)
             if self._gaps:
                 broken = [None if n in self._gaps else v for n, v in enumerate(self._values)]
-                self._write(self._now, broken)
-            self._write(self._now, self._values)
+                self._write(self._began, broken)
+            self._write(self._began, self._values)
 
     def _write(self, time: float, values: Values) -> None:
         self._rows += 1

@@ -106,4 +106,6 @@ def _nearly_sorted(events: Iterable[Event]) -> Iterator[Event]:
 
 
 def _unsorted(path: Path) -> FileFormatError:
-    return FileFormatError(f"{path}: its rows have been rearranged; sort them by time, oldest first")
+    return FileFormatError(
+        f"{path}: its rows have been rearranged; sort them by time, oldest first"
+    )
