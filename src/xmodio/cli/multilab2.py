@@ -9,7 +9,7 @@ from xmodio import service
 from xmodio.cli import output
 from xmodio.cli.arguments import Baudrate, Json, Timeout, Url, link_options
 from xmodio.devices.multilab2 import MultiLab2, Task, files
-from xmodio.protocol.multilab2 import ins
+from xmodio.protocol.multilab2 import codes, ins
 
 app = typer.Typer(help="Set up a SORCUS Multi-LAB/2 through its gateway.", no_args_is_help=True)
 
@@ -86,10 +86,11 @@ def _describe(command: ins.Command) -> str:
             system = f", loading {command.os_file}" if command.os_file else ""
             return f"choose the card at {command.base:04X}h{reset}{system}"
         case ins.Install():
+            start = ", and start it" if command.flags & codes.START_FLAG else ""
             return (
                 f"install {command.file} (program {command.program:04X}h) as task "
                 f"{command.task:02X}h: interrupt {command.interrupt:02X}h, "
-                f"{command.data_size} data bytes, flags {command.flags:04X}h"
+                f"{command.data_size} data bytes, flags {command.flags:04X}h{start}"
             )
         case ins.SetParameters():
             return (

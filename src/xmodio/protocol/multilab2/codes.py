@@ -8,6 +8,8 @@ MAX_DATA = 1024
 
 ANY_CARD = 0xFFFF
 MAX_OS_NAME = 127
+START_FLAG = 1 << 12
+"""The one install flag that the manual explains (7.8.6.1): the task starts once it is installed."""
 
 
 class Operation(enum.IntEnum):
@@ -116,10 +118,18 @@ _REASONS = {
     Status.NO_MEMORY: "the card has too little memory left",
     Status.NOT_NI_TASK: "only NI tasks wake and sleep; this one runs on an interrupt",
 }
+# By the detail of BAD_FILE. Gateways without a disk of their own give none.
+_FILE_PROBLEMS = {
+    1: "no file on the gateway's PC matches the OS file's name; that must be an 8.3 name",
+    2: "several files on the gateway's PC match the OS file's name; its screen lists them",
+    3: "the gateway cannot write the program to its folder; the disk may be full or protected",
+}
 
 
 def reason(status: int, detail: int) -> str:
     """Why the gateway refused, in words."""
     if status not in _REASONS:
         return f"the gateway refused with the unknown status {status}"
+    if status == Status.BAD_FILE and detail in _FILE_PROBLEMS:
+        return _FILE_PROBLEMS[detail]
     return _REASONS[Status(status)].format(detail)

@@ -13,11 +13,13 @@ from xmodio.sim.multilab2.task import Refusal
 class Gateway:
     """Serves card 0 at `base`, or with None whichever card is asked for.
 
-    Each operation is the method of its name.
+    Each operation is the method of its name. `on_operation` hears of it just before.
     """
 
-    def __init__(self, osx: OsX, base: int | None = None) -> None:
-        self._osx, self._base = osx, base
+    def __init__(
+        self, osx: OsX, base: int | None, on_operation: Callable[[Operation], None]
+    ) -> None:
+        self._osx, self._base, self._on_operation = osx, base, on_operation
         self.os_file: str | None = None
         self.restart()
 
@@ -63,6 +65,7 @@ class Gateway:
         head = codes.ARGUMENTS[operation]
         tail = request.payload[head.size :]
         _require(len(request.payload) >= head.size and (operation in codes.WITH_TAIL or not tail))
+        self._on_operation(operation)
         method: Callable[..., bytes | None] = getattr(self, f"_{operation.name.lower()}")
         arguments = head.unpack_from(request.payload)
         return method(*arguments, tail) if operation in codes.WITH_TAIL else method(*arguments)
@@ -135,8 +138,11 @@ class Gateway:
         positions = codes.POSITIONS.pack(tdt.read_position, tdt.write_position, tdt.data_size)
         return positions + task.read_data(size)
 
-    def _write_data(self, task: int, data: bytes) -> None:
-        self._osx.task(task).write_data(data)
+    def _write_data(self, number: int, data: bytes) -> None:
+        task = self._osx.task(number)
+        if len(data) > task.room:
+            raise Refusal(Status.OUTSIDE_DATA, task.descriptor.data_size)
+        task.write_data(data)
 
     def _reset_pointer(self, task: int, pointer: int) -> None:
         self._osx.task(task).reset_pointer(_pointer(pointer))
@@ -155,8 +161,14 @@ class Gateway:
     def _wake(self, task: int) -> None:
         self._osx.wake(task)
 
-    def _sleep(self, task: int) -> None:
-        self._osx.sleep(task)
+    def _sleep(self, number: int) -> None:
+        """OsX may count activations, and take back only one for each call."""
+        task = self._osx.task(number)
+        while True:
+            before = task.descriptor.interrupt
+            self._osx.sleep(number)
+            if before <= 1 or task.descriptor.interrupt != before - 1:
+                return
 
 
 def _require(well_formed: bool) -> None:

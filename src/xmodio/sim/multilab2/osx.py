@@ -10,7 +10,7 @@ from typing import Any
 import attrs
 
 from xmodio.protocol.multilab2.addresses import FIRST_MEBIBYTE, FarPointer
-from xmodio.protocol.multilab2.codes import WORD, Status
+from xmodio.protocol.multilab2.codes import START_FLAG, WORD, Status
 from xmodio.protocol.multilab2.tables import (
     TDT_SIZE,
     ProgramDescriptor,
@@ -20,6 +20,7 @@ from xmodio.protocol.multilab2.tables import (
 )
 from xmodio.protocol.multilab2.timers import CLOCK_HZ, TIMER_A_INTERRUPT, TIMER_BITS
 from xmodio.sim.base import HISTORY_LENGTH
+from xmodio.sim.multilab2 import floating_point
 from xmodio.sim.multilab2.task import Refusal, SimulatedProgram, SimulatedTask
 from xmodio.support import checks
 
@@ -43,6 +44,14 @@ class DataSizeFrom(checks.Spelled):
     GIVEN = "given"
 
 
+class Activations(checks.Spelled):
+    """What the TDT of an NI task counts; see `OsX`."""
+
+    FLAG = "flag"
+    COUNT = "count"
+    RUNS = "runs"
+
+
 @contextlib.contextmanager
 def _as_card_fault(task: int, may_refuse: bool = False) -> Iterator[None]:
     """A program that fails half-way must get an answer, or the request is sent and run again."""
@@ -58,16 +67,29 @@ def _as_card_fault(task: int, may_refuse: bool = False) -> Iterator[None]:
 class OsX:
     """Programs and their tables lie in the first MiB of `memory`, OsX's data areas above it.
 
-    The install flags' bits are not documented, so the model reads nothing into them. A user who
-    knows them passes `data_size_from`, which maps flags to a `DataSizeFrom`. Without it, a given
-    size other than 0 counts, or else the PDT's.
+    Install flag 12 starts the task. The others are not documented: a user who knows them passes
+    `data_size_from`, which maps flags to a `DataSizeFrom`. Without it, a given size other than 0
+    counts, or else the PDT's.
+
+    The other options are readings of the manual. An NI task's `activations` are a "flag" for being
+    awake, a "count" of wakes that each need their own sleep, or the number of its "runs". With
+    `wraps`, a program's writes go on at the start of a full data area. With `dirty_memory`, new
+    areas are not cleared.
     """
 
     def __init__(
         self,
         programs: Iterable[type[SimulatedProgram]],
         data_size_from: Callable[[int], DataSizeFrom | str] | None = None,
+        *,
+        activations: str = "flag",
+        wraps: bool = False,
+        dirty_memory: bool = False,
     ) -> None:
+        self._activations = Activations(activations)
+        self._wraps = checks.boolean("wraps", wraps)
+        self._unused_byte = b"\xa5" if checks.boolean("dirty_memory", dirty_memory) else b"\0"
+        self._in_ni_turn = False
         self.programs = {program.descriptor.number: program for program in programs}
         self._data_size_from = data_size_from
         self.led = False
@@ -77,7 +99,7 @@ class OsX:
         self.reset()
 
     def reset(self) -> None:
-        self.memory = bytearray(MEMORY_SIZE)
+        self.memory = bytearray(self._unused_byte) * MEMORY_SIZE
         self.tasks: dict[int, SimulatedTask] = {}
         self._free_low, self._free_high = _FIRST_FREE_ADDRESS, FIRST_MEBIBYTE
         self._tdt_addresses: dict[int, int] = {}
@@ -115,7 +137,7 @@ class OsX:
             if due == next_round:
                 for task in list(self._awake.values()):
                     if task.number in self._awake:
-                        self._run_main(task)
+                        self._run_main(task, in_ni_turn=True)
         self._ticks = max(self._ticks, end)
 
     def task(self, number: int) -> SimulatedTask:
@@ -144,38 +166,48 @@ class OsX:
             interrupt = pdt.interrupt
         if on_interrupt and interrupt in self._handlers:
             raise Refusal(Status.INTERRUPT_TAKEN, self._handlers[interrupt].number)
+        with _as_card_fault(task):
+            floating_point.check_installation(code, self._awake.values())
         size = self._data_size(pdt, data_size, flags)
         tdt_address = self._lay_out(code, task, interrupt if on_interrupt else 0, size, file)
-        installed = self.tasks[task] = SimulatedTask(self.memory, tdt_address, file)
+        installed = self.tasks[task] = SimulatedTask(self.memory, tdt_address, file, self._wraps)
         self._tdt_addresses[task] = tdt_address
         if on_interrupt:
             self._handlers[interrupt] = installed
         try:
             with _as_card_fault(task):
                 installed.program = code(installed, self)
-                installed.program.auto_init()
+                self._run(installed, "auto_init")
         except Refusal:
             self._stop(installed)
             del self.tasks[task]
             self._handlers = {n: t for n, t in self._handlers.items() if t is not installed}
             raise
+        if flags & START_FLAG and on_interrupt:
+            self.unmask(interrupt)
+        elif flags & START_FLAG:
+            self.wake(task)
         return installed
 
     def call_procedure(self, task: int, number: int) -> None:
-        procedure = self._entry(task, number, function=False)
+        name = self._entry(task, number, function=False)
         with _as_card_fault(task):
-            procedure()
+            self._run(self.tasks[task], name)
 
     def call_function(self, task: int, number: int, argument: bytes) -> bytes:
-        function = self._entry(task, number, function=True)
+        name = self._entry(task, number, function=True)
         with _as_card_fault(task, may_refuse=True):
-            return bytes(function(argument))
+            return bytes(self._run(self.tasks[task], name, argument))
 
     def wake(self, task: int) -> None:
-        self._set_activations(self._ni_task(task), 1)
+        found = self._ni_task(task)
+        counted = self._activations is Activations.COUNT
+        self._set_activations(found, min(found.descriptor.interrupt + 1, 0xFFFF) if counted else 1)
 
     def sleep(self, task: int) -> None:
-        self._set_activations(self._ni_task(task), 0)
+        found = self._ni_task(task)
+        counted = self._activations is Activations.COUNT
+        self._set_activations(found, max(found.descriptor.interrupt - 1, 0) if counted else 0)
 
     def start_timer_a(self, count: int) -> None:
         self._timer_count = checks.integer("count", count, 1, 1 << TIMER_BITS["A"])
@@ -190,7 +222,7 @@ class OsX:
     def interrupt(self, number: int) -> None:
         """Raise an interrupt: unless it is masked, its task's main procedure runs."""
         if number in self._unmasked and number in self._handlers:
-            self._run_main(self._handlers[number])
+            self._run_main(self._handlers[number], in_ni_turn=False)
 
     def set_led(self, on: bool) -> None:
         if on != self.led:
@@ -201,12 +233,22 @@ class OsX:
     def _timer_interrupts(self) -> bool:
         return self._timer_count > 0 and TIMER_A_INTERRUPT in self._unmasked
 
-    def _run_main(self, task: SimulatedTask) -> None:
+    def _run(self, task: SimulatedTask, name: str, *arguments: bytes) -> Any:
+        if not self._in_ni_turn:
+            floating_point.check_outside_ni_turn(task.program, name)
+        return getattr(task.program, name)(*arguments)
+
+    def _run_main(self, task: SimulatedTask, in_ni_turn: bool) -> None:
+        if in_ni_turn and self._activations is Activations.RUNS:
+            self._show_activations(task, (task.descriptor.interrupt + 1) & 0xFFFF)
+        interrupted, self._in_ni_turn = self._in_ni_turn, in_ni_turn
         try:
-            task.program.main()
+            self._run(task, "main")
         except Exception:
             log.exception("the main procedure of task %d failed; the task is stopped", task.number)
             self._stop(task)
+        finally:
+            self._in_ni_turn = interrupted
 
     def _stop(self, task: SimulatedTask) -> None:
         if task.number in self._awake:
@@ -214,11 +256,15 @@ class OsX:
         self._unmasked -= {number for number, owner in self._handlers.items() if owner is task}
 
     def _set_activations(self, task: SimulatedTask, count: int) -> None:
-        WORD.pack_into(self.memory, self._tdt_addresses[task.number] + _ACTIVATIONS_IN_TDT, count)
+        if self._activations is not Activations.RUNS:
+            self._show_activations(task, count)
         if count:
             self._awake[task.number] = task
         else:
             self._awake.pop(task.number, None)
+
+    def _show_activations(self, task: SimulatedTask, count: int) -> None:
+        WORD.pack_into(self.memory, self._tdt_addresses[task.number] + _ACTIVATIONS_IN_TDT, count)
 
     def _next_multiple(self, period: int, origin: int) -> int:
         return self._ticks + period - (self._ticks - origin) % period
@@ -229,14 +275,14 @@ class OsX:
             raise Refusal(Status.NOT_NI_TASK)
         return task
 
-    def _entry(self, task: int, number: int, function: bool) -> Any:
+    def _entry(self, task: int, number: int, function: bool) -> str:
         program = self.task(task).program
         names = ("main", "auto_init", *program.entries)
         if not 0 <= number < len(names):
             raise Refusal(Status.UNKNOWN_PROCEDURE, len(names))
         if (names[number] in program.functions) != function:
             raise Refusal(Status.WRONG_CALL)
-        return getattr(program, names[number])
+        return names[number]
 
     def _data_size(self, pdt: ProgramDescriptor, given: int, flags: int) -> int:
         if pdt.flags & (ProgramFlags.FIXED_DATA_SIZE | ProgramFlags.LOCAL_DATA):

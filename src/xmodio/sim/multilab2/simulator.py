@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Callable, Iterable
 
 from xmodio.protocol.multilab2 import framing
+from xmodio.protocol.multilab2.codes import Operation
 from xmodio.sim.base import Simulator
 from xmodio.sim.multilab2.gateway import Gateway
 from xmodio.sim.multilab2.osx import DataSizeFrom, OsX
@@ -21,7 +22,9 @@ class MultiLab2Simulator(Simulator):
     """A gateway and its card, which knows the programs 300h, 301h and 7000h, and `programs`.
 
     With `base`, the gateway refuses any other card than number 0 at that address. `moving` starts
-    with a blinker as task 1 and a sampler as task 2. For `data_size_from`, see `OsX`.
+    with a blinker as task 1 and a sampler as task 2. For `data_size_from`, see `OsX`,
+    which also explains `activations`, `wraps` and `dirty_memory`. With `timing`, a reset or an
+    installation takes `load_time` seconds, and a procedure or function takes `call_time`.
     """
 
     def __init__(
@@ -33,6 +36,11 @@ class MultiLab2Simulator(Simulator):
         programs: Iterable[type[SimulatedProgram]] = (),
         data_size_from: Callable[[int], DataSizeFrom | str] | None = None,
         moving: bool = False,
+        activations: str = "flag",
+        wraps: bool = False,
+        dirty_memory: bool = False,
+        load_time: float = 0.0,
+        call_time: float = 0.0,
     ) -> None:
         super().__init__("multilab2", LineSettings(baudrate), timing=timing)
         programs = [*SHIPPED, *programs]
@@ -40,8 +48,20 @@ class MultiLab2Simulator(Simulator):
             raise TypeError("programs must be subclasses of xmodio.sim.multilab2.SimulatedProgram")
         if base is not None:
             checks.integer("base", base, 0, 0xFFFF)
-        self._osx = OsX(programs, data_size_from)
-        self._gateway = Gateway(self._osx, base)
+        self._osx = OsX(
+            programs,
+            data_size_from,
+            activations=activations,
+            wraps=wraps,
+            dirty_memory=dirty_memory,
+        )
+        self._durations = {
+            Operation.RESET: checks.number("load_time", load_time, 0),
+            Operation.INSTALL: load_time,
+            Operation.CALL_PROCEDURE: checks.number("call_time", call_time, 0),
+            Operation.CALL_FUNCTION: call_time,
+        }
+        self._gateway = Gateway(self._osx, base, self._take_time)
         self._frame = bytearray()
         self._loop: asyncio.AbstractEventLoop | None = None
         self._clock_offset = 0.0
@@ -76,6 +96,10 @@ class MultiLab2Simulator(Simulator):
             for reply in self._gateway.feed(data):
                 self._send(reply)
             self._keep_running()
+
+    def _take_time(self, operation: Operation) -> None:
+        if seconds := self._durations.get(operation):
+            self._keep_busy(seconds)
 
     def _restart(self) -> None:
         self.restart_gateway()

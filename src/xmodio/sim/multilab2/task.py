@@ -48,11 +48,14 @@ class SimulatedProgram:
 
     `descriptor` gives the number, flags and sizes; OsX fills in the addresses. `entries` names the
     methods that are procedures 2, 3 and so on. Those also in `functions` take and return bytes.
+    `floating_point` names the methods, "main" included, that calculate in floating point on the
+    real card. OsX then holds them to the manual's rules.
     """
 
     descriptor: ClassVar[ProgramDescriptor]
     entries: ClassVar[tuple[str, ...]] = ()
     functions: ClassVar[tuple[str, ...]] = ()
+    floating_point: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, task: "SimulatedTask", osx: SystemCalls) -> None:
         self.task, self.osx = task, osx
@@ -69,8 +72,9 @@ class SimulatedTask:
 
     program: SimulatedProgram
 
-    def __init__(self, memory: bytearray, tdt_address: int, file: bytes) -> None:
+    def __init__(self, memory: bytearray, tdt_address: int, file: bytes, wraps: bool) -> None:
         self._memory, self._tdt_address, self.file = memory, tdt_address, file
+        self._wraps = wraps
         self._parameters = tdt_address + TDT_SIZE
         descriptor = self.descriptor
         self.number, self._parameter_size = descriptor.task, descriptor.parameter_size
@@ -119,6 +123,10 @@ class SimulatedTask:
         return bytes(self._memory[start : start + size])
 
     def write_data(self, data: bytes) -> None:
+        while self._wraps and len(data) > (room := self.room) and self.descriptor.data_size:
+            self.write_data(data[:room])
+            self.reset_pointer(Pointer.WRITE)
+            data = data[room:]
         start = self.move_pointer(Pointer.WRITE, len(data))
         self._memory[start : start + len(data)] = data
 
