@@ -11,12 +11,12 @@ from xmodio.devices.base import Device, LinkOptions, PortLike, Progress, guarded
 from xmodio.devices.multilab2 import files, preflight
 from xmodio.devices.multilab2.files import PathLike
 from xmodio.devices.multilab2.session import Session
-from xmodio.devices.multilab2.task import Task
+from xmodio.devices.multilab2.task import Task, TaskState
 from xmodio.errors import XmodioError
 from xmodio.link.steps import Upset
 from xmodio.protocol.multilab2 import calls, codes, framing, ins
 from xmodio.protocol.multilab2.exchange import Call
-from xmodio.support import checks
+from xmodio.support import checks, clock
 from xmodio.support.tasks import in_thread, uninterrupted
 from xmodio.transport.base import LineSettings
 
@@ -30,6 +30,7 @@ class MultiLab2(Device):
 
     _session: Session
     _tasks: dict[int, Task]
+    _states: dict[int, TaskState]
     _installing: asyncio.Lock
 
     @classmethod
@@ -43,14 +44,16 @@ class MultiLab2(Device):
     ) -> Self:
         """Make a driver for `async with`. Opening changes nothing on the card."""
         self = cls(port, LineSettings(baudrate), timeout, options)
-        self._session, self._tasks, self._installing = Session(self._link), {}, asyncio.Lock()
+        self._session, self._installing = Session(self._link), asyncio.Lock()
+        self._tasks, self._states = {}, {}
         return self
 
     def task(self, number: int) -> Task:
         """A task by its number, without I/O: whether it is installed shows when it is used."""
         number = calls.word("task", number)
         if number not in self._tasks:
-            self._tasks[number] = Task(self._session, number)
+            self._states[number] = TaskState(self._session, number)
+            self._tasks[number] = Task(self._session, number, self._states[number])
         return self._tasks[number]
 
     async def tasks(self) -> list[Task]:
@@ -67,7 +70,7 @@ class MultiLab2(Device):
 
     async def reset(self, os_file: str | None = None) -> None:
         """Remove all tasks. `os_file` names the operating system's file on the gateway's PC."""
-        await self._replace(calls.reset(os_file), self._tasks.values())
+        await self._replace(calls.reset(os_file), self._states.values())
 
     async def install(
         self,
@@ -80,7 +83,10 @@ class MultiLab2(Device):
         data_size: int = 0,
         progress: Progress | None = None,
     ) -> Task:
-        """Send a program file and install it. The numbers are `M2INST`'s, passed on unchanged."""
+        """Send a program file and install it. The numbers are `M2INST`'s, passed on unchanged.
+
+        Bit 12 of `flags` (0x1000) starts the task at once.
+        """
         report, target = guarded(progress), self.task(task)
         if isinstance(file, str | os.PathLike):
             code = await in_thread(lambda: files.read_program(file))
@@ -91,7 +97,7 @@ class MultiLab2(Device):
         async with self._installing:
             await preflight.check_free(self._session, target.number)  # spares a wasted upload
             await self._send_file(code, report)
-            await self._replace(call, [target])
+            await self._replace(call, [self._states[target.number]])
         return target
 
     async def run_ins(
@@ -178,7 +184,7 @@ class MultiLab2(Device):
             done += len(piece)
             report(done, len(code))
 
-    async def _replace(self, call: Call[None], tasks: Iterable[Task]) -> None:
+    async def _replace(self, call: Call[None], tasks: Iterable[TaskState]) -> None:
         """Send a call after which `tasks` are gone or new."""
 
         def script() -> Script[None]:
@@ -190,25 +196,24 @@ class MultiLab2(Device):
                 raise
             finally:
                 for task in tasks if happened else ():
-                    task._forget()
+                    task.forget()
 
         await self._link.run(script(), call.name, urgent=True)
 
     async def _put_back(self) -> None:
         # On a slow line, a long frame may have to pass first.
         frame_time = framing.wire_size(framing.MAX_PAYLOAD) * self._link.settings.byte_time
-        deadline = self._link.now() + _PUT_BACK_LIMIT + 2 * frame_time
-        for task in [task for task in self._tasks.values() if task._reader.ahead]:
+        deadline = clock.now() + _PUT_BACK_LIMIT + 2 * frame_time
+        for number, reader in [(n, s.reader) for n, s in self._states.items() if s.reader.ahead]:
             try:
-                async with asyncio.timeout_at(deadline):
-                    script = task._reader.put_back()
-                    await self._link.run(script, "return of unread samples", urgent=True)
+                async with clock.timeout_at(deadline):
+                    await self._link.run(reader.put_back(), "return of unread samples", urgent=True)
             except (XmodioError, TimeoutError) as error:
                 log.debug("%s", error)
-            if task._reader.ahead:
+            if reader.ahead:
                 log.warning(
                     "%s: task %d's read pointer is past data that was never delivered; only this "
                     "driver, opened again, still has it",
                     self.name,
-                    task.number,
+                    number,
                 )

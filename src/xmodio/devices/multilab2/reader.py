@@ -35,6 +35,7 @@ class Reader:
         self.held.clear()
         # The card's read pointer, and where it last stood other than by our own reading.
         self._position = self._jumped_to = _UNKNOWN
+        self._written = 0  # the card's write pointer, as the latest read saw it
         # Where the read pointer belongs, and how far on an unconfirmed request may have left it.
         self._doubt: tuple[int, int] | None = None
         self._gap = False
@@ -58,10 +59,12 @@ class Reader:
                 f"{self._session.link.name}: task {self._task}'s read pointer was moved on the "
                 "card while a reply was lost, so data may be missing here"
             )
-        expected = self._position
+        expected, written = self._position, self._written
         block = yield from self._read(most, unit)
         if block.read_position != expected:
             block = yield from self._read(most, unit)
+        elif unit and expected and block.write_position < written:
+            yield from self._check_rewinding(written)
         return block
 
     def descriptor(self) -> Script[TaskDescriptor]:
@@ -111,8 +114,22 @@ class Reader:
         if block.read_position != expected:
             self._jumped_to = block.read_position
         self._doubt, self._position = None, block.read_position + len(block.data)
+        self._written = block.write_position
         self.held += block.data
         return block
+
+    def _check_rewinding(self, written: int) -> Script[None]:
+        """The write pointer has gone back. A program that rewinds moves the other one next."""
+        self._written = written  # so that the next read looks again, should the line fail here
+        tdt = yield from self._session.send(calls.read_tdt(self._task))
+        self._written = tdt.write_position
+        if tdt.read_position == self._position and tdt.write_position < written:
+            raise DeviceError(
+                f"{self._session.link.name}: task {self._task}'s write pointer has gone back from "
+                f"{written} to {tdt.write_position} without its read pointer, so data may be "
+                "missing here. Either the data area wraps, or the program has started again. "
+                "Reset the read pointer to follow it"
+            )
 
     def _settle(self) -> Script[None]:
         if self._doubt is not None:

@@ -75,6 +75,8 @@ class Session:
             noise = heard or noise
             if (reply := _reply_in(heard, hello)) is None:
                 continue
+            if reply == hello:
+                raise ProtocolError(f"{link.name}: HELLO to the gateway: {exchange.ECHO}")
             if (error := exchange.refusal(reply)) is not None:
                 raise DeviceError(f"{link.name}: {error}", error.code)
             if len(reply.payload) == codes.WORD.size:
@@ -89,5 +91,6 @@ class Session:
 
 
 def _reply_in(heard: bytes | bytearray, hello: Frame) -> Frame | None:
+    """The reply to `hello`, or its echo if that comes first."""
     frames = framing.Splitter().feed(bytes(heard))
-    return next((frame for frame in frames if exchange.answers(frame, hello)), None)
+    return next((f for f in frames if f == hello or exchange.answers(f, hello)), None)

@@ -1,6 +1,5 @@
 """Follows a task that fills its data area."""
 
-import asyncio
 from collections.abc import Callable
 from typing import Generic, Self, TypeVar
 
@@ -8,6 +7,7 @@ from xmodio.devices.multilab2.reader import Reader
 from xmodio.devices.multilab2.session import Session
 from xmodio.errors import DeviceError, XmodioError
 from xmodio.protocol.multilab2.codes import Status
+from xmodio.support import clock
 
 T = TypeVar("T")
 
@@ -49,18 +49,17 @@ class SampleStream(Generic[T]):
         return self._unpack(self._reader.take(self._size))
 
     async def _refill(self) -> None:
-        loop = asyncio.get_running_loop()
-        if (pause := self._next_look - loop.time()) > 0:
-            await asyncio.sleep(pause)
-        give_up_at = loop.time() + self._patience
+        if self._next_look > clock.now():
+            await clock.sleep_until(self._next_look)
+        give_up_at = clock.now() + self._patience
         while True:
             try:
                 return await self._fetch()
             except XmodioError as error:
                 refused = isinstance(error, DeviceError) and error.code != Status.WRONG_SESSION
-                if refused or not self._session.is_open or loop.time() >= give_up_at:
+                if refused or not self._session.is_open or clock.now() >= give_up_at:
                     raise
-            await asyncio.sleep(_PAUSE_AFTER_FAILURE)
+            await clock.sleep(_PAUSE_AFTER_FAILURE)
 
     async def _fetch(self) -> None:
         session, held = self._session, self._reader.held
@@ -77,4 +76,4 @@ class SampleStream(Generic[T]):
                 Status.OUTSIDE_DATA.value,
             )
         if block.write_position - block.read_position - len(block.data) < self._size:
-            self._next_look = session.link.now() + self._period
+            self._next_look = clock.now() + self._period

@@ -19,13 +19,25 @@ T = TypeVar("T")
 _LARGEST_AREA = 0xFFFF
 
 
+class TaskState:
+    """What the driver knows of a task: the parameters it wrote, and the data it has read ahead."""
+
+    def __init__(self, session: Session, number: int) -> None:
+        self.parameters = Parameters(session, number)
+        self.reader = Reader(session, number)
+
+    def forget(self) -> None:
+        """The task has gone or is a new one, so none of that holds any longer."""
+        self.parameters.forget()
+        self.reader.forget()
+
+
 class Task:
     """From `MultiLab2.task`. Parameters are numbered by their offset in bytes."""
 
-    def __init__(self, session: Session, number: int) -> None:
+    def __init__(self, session: Session, number: int, state: TaskState) -> None:
         self._session, self._number = session, number
-        self._parameters = Parameters(session, number)
-        self._reader = Reader(session, number)
+        self._parameters, self._reader = state.parameters, state.reader
         self._data = DataArea(session, number, self._reader)
 
     @property
@@ -130,11 +142,6 @@ class Task:
 
     def __repr__(self) -> str:
         return f"<Task {self._number} on {self._session.link.name}>"
-
-    def _forget(self) -> None:
-        """The task has gone or is a new one, so what the driver knew of it no longer holds."""
-        self._parameters.forget()
-        self._reader.forget()
 
     async def _read_integer(self, offset: int, kind: IntegerType) -> int:
         layout = layouts.FORMATS[kind]

@@ -89,7 +89,8 @@ def select(card: int | None, base: int, timeout: int | None) -> Call[None]:
 
 def reset(os_file: str | None) -> Call[None]:
     name = b"" if os_file is None else os_name(os_file)
-    return _command("reset of the card", Operation.RESET, tail=name, device_time=_LOADING_TIME)
+    what = f"reset of the card with {os_file}" if os_file else "reset of the card"
+    return _command(what, Operation.RESET, tail=name, device_time=_LOADING_TIME)
 
 
 def file_begin(size: int) -> Call[None]:

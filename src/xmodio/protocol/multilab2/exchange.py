@@ -14,6 +14,13 @@ from xmodio.protocol.request import Parsed, Request
 
 T = TypeVar("T")
 
+_SHORTEST_FRAME = framing.wire_size(0)
+
+ECHO = (
+    "the line echoes what is sent. Likely causes: TX wired to RX, a loopback plug, an adapter "
+    "that echoes"
+)
+
 
 @attrs.frozen
 class Call(Generic[T]):
@@ -29,10 +36,11 @@ class Call(Generic[T]):
 
     def request(self, session: int, sequence: int) -> Request[T]:
         sent = Frame(self.operation, session, sequence, self.payload)
+        frame = framing.encode(sent)
         return Request(
             self.name,
-            framing.encode(sent),
-            lambda received: self._parse(sent, received),
+            frame,
+            lambda received: self._parse(sent, frame, received),
             framing.wire_size(max(self.result_size, codes.DETAIL.size)),
             self.device_time,
             # The gateway answers a repeat from its last reply, and does not act on it.
@@ -40,7 +48,10 @@ class Call(Generic[T]):
             writes=self.writes,
         )
 
-    def _parse(self, sent: Frame, received: bytearray) -> Parsed[T]:
+    def _parse(self, sent: Frame, frame: bytes, received: bytearray) -> Parsed[T]:
+        # By its start, since the echo of a long request would be cut off as too long a reply.
+        if received.startswith(frame[:_SHORTEST_FRAME]):
+            raise ProtocolError(ECHO)
         end = received.find(framing.DELIMITER, 1)
         if end < 0:
             return None
