@@ -1,13 +1,20 @@
 /* All that the gateway needs from the PC: a serial line and one Multi-LAB/2.
  *
- * These are our own names, not ML2BIB's. To serve a real card, write these functions on top of
- * that library and link them in place of memory_card.c (and of serial_stdio.c, if need be).
+ * These are our own names, not ML2BIB's. To serve a real card, fill in ml2card.c.
+ *
+ * bcc does not convert an argument to the type in the prototype. So cast every argument for a
+ * u32 or a long that is not one already.
  *
  * Before any call that names a task, the gateway has read that task's TDT and has checked all
  * offsets, sizes, distances and procedure numbers against it.
  */
 #ifndef BINDING_H
 #define BINDING_H
+
+#ifdef __BCC__ /* which knows neither word, and does not optimise so as to need them */
+#define const
+#define volatile
+#endif
 
 typedef unsigned char u8;
 typedef unsigned int u16;  /* at least 16 bits; never holds more than 0xFFFF */
@@ -26,33 +33,44 @@ enum status {
 };
 extern u32 card_detail;
 
+/* card_detail with BAD_FILE. It is 0 for a program file that did not arrive whole. */
+enum file_problem { NO_OS_FILE = 1, SEVERAL_OS_FILES, CANNOT_SPOOL };
+
 #define TDT_SIZE 36
 #define PDT_HEAD_SIZE 48
+#define MAX_OS_NAME 127
+#define MAX_FILE_SIZE 0x100000ul /* a real-mode program has to fit below 1 MiB */
 #define ANY_CARD 0xFFFFu
 #define READ_POINTER 0
 #define WRITE_POINTER 1
 
+/* The line: dosline.c on DOS, stdline.c elsewhere. */
 int serial_open(int argc, char **argv); /* 0 on success */
 int serial_read(void);                  /* waits for a byte; -1 ends the gateway */
 void serial_write(const u8 *bytes, u16 size);
 
-int card_open(int argc, char **argv);                /* once, at the start: changes nothing */
-int card_select(u16 card, u16 base, u16 timeout);    /* NO_CARD unless it is the one served */
+/* The files: dosfiles.c on DOS, nofiles.c elsewhere. Both end in the card's two _from functions. */
 int card_reset(const char *os_file);                 /* "" if none is named; may hold '?' */
-int card_file_begin(u32 size);                       /* a program file comes: spool it to disk */
+int card_file_begin(u32 size);                       /* a program file comes */
 int card_file_append(const u8 *bytes, u16 size);
 int card_install(u16 task, u16 program, u16 interrupt_number, u32 data_size, u32 flags);
-int card_next_task(u16 first, u16 *task);            /* the lowest from first on, or UNKNOWN_TASK */
-int card_read_tdt(u16 task, u8 *tdt);                /* or UNKNOWN_TASK */
+
+/* The card: ml2card.c, which says what each function must do, or memcard.c. */
+int card_open(int argc, char **argv);
+int card_select(u16 card, u16 base, u16 timeout);
+int card_reset_from(const char *os_path);
+int card_install_from(const char *path, u16 task, u16 program, u16 interrupt_number,
+                      u32 data_size, u32 flags);
+int card_next_task(u16 first, u16 *task);
+int card_read_tdt(u16 task, u8 *tdt);
 int card_read_pdt(u16 task, u32 offset, u8 *bytes, u16 size);
 int card_read_parameters(u16 task, u16 offset, u8 *bytes, u16 size);
 int card_write_parameters(u16 task, u16 offset, const u8 *bytes, u16 size);
-int card_read_data(u16 task, u8 *bytes, u16 size);   /* both move their pointer by size */
+int card_read_data(u16 task, u8 *bytes, u16 size);
 int card_write_data(u16 task, const u8 *bytes, u16 size);
 int card_reset_pointer(u16 task, int pointer);
 int card_move_pointer(u16 task, int pointer, long distance);
 int card_call_procedure(u16 task, u16 number);
-/* *result_size is the room in result on the way in, and the bytes returned on the way out. */
 int card_call_function(u16 task, u16 number, const u8 *argument, u16 argument_size,
                        u8 *result, u16 *result_size);
 int card_set_awake(u16 task, int awake);

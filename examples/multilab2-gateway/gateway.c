@@ -2,7 +2,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "operations.h"
+#include "requests.h"
 #include "wire.h"
 
 #define HELLO 0x01

@@ -313,7 +313,10 @@ class MultiLab2(_Device):
     def reset(self, os_file: str | None=None) -> None:
         """Remove all tasks. `os_file` names the operating system's file on the gateway's PC."""
     def install(self, file: str | os.PathLike[str] | bytes, *, program: int, task: int, flags: int, interrupt: int=0, data_size: int=0, progress: Callable[[int, int], object] | None=None) -> Task:
-        """Send a program file and install it. The numbers are `M2INST`'s, passed on unchanged."""
+        """Send a program file and install it. The numbers are `M2INST`'s, passed on unchanged.
+
+        Bit 12 of `flags` (0x1000) starts the task at once.
+        """
     def run_ins(self, file: str | os.PathLike[str], *, programs: str | os.PathLike[str] | None=None, progress: Callable[[int, int], object] | None=None) -> None:
         """Run an `.INS` file. Nothing is sent unless all lines are right and all programs found.
 

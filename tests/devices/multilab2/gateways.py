@@ -2,9 +2,11 @@
 
 import contextlib
 import functools
+import io
 import os
 import shutil
 import subprocess
+import tarfile
 import tempfile
 from pathlib import Path
 
@@ -14,6 +16,7 @@ from tests.support import ROOT
 
 EXAMPLES = ROOT / "examples" / "multilab2"
 SOURCES = ROOT / "examples" / "multilab2-gateway"
+RELEASE = "b68a446"
 STRICT = "-std=c89 -pedantic -Wall -Wextra -Werror"
 SANITIZERS = "-g -fsanitize=address,undefined -fno-sanitize-recover=all"
 # The gateway has no heap, and the leak checker cannot run where tracing is forbidden.
@@ -27,25 +30,65 @@ def _build_folder():
     return tempfile.TemporaryDirectory(prefix="xmodio-gateway-")
 
 
-def _build(name, *compiler):
-    if not shutil.which(compiler[0]):
-        pytest.skip(f"needs {compiler[0]}")
-    folder = shutil.copytree(SOURCES, Path(_build_folder().name, name))
-    sources = sorted(path.name for path in folder.glob("*.c"))
-    done = subprocess.run([*compiler, "-o", name, *sources], cwd=folder, capture_output=True)
-    assert (done.returncode, done.stderr.decode()) == (0, "")
-    return folder / name
+def needs(*tools):
+    for tool in tools:
+        if not shutil.which(tool):
+            pytest.skip(f"needs {tool}")
+
+
+def copy_of_sources():
+    """Without whatever has been built in the working copy."""
+    folder = Path(tempfile.mkdtemp(dir=_build_folder().name))
+    for source in [SOURCES / "Makefile", *SOURCES.glob("*.[ch]")]:
+        shutil.copy(source, folder)
+    return folder
+
+
+def make(folder, target, *variables):
+    needs("make")
+    command = ["make", "-s", target, *variables]
+    # The tests may run under make themselves, whose flags would be passed down.
+    environment = {name: value for name, value in os.environ.items() if "MAKE" not in name}
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True, env=environment)
+
+
+def build(target, *variables, folder=None):
+    folder = folder or copy_of_sources()
+    done = make(folder, target, *variables)
+    assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
+    return folder / target
 
 
 @functools.cache
 def sanitized_gateway():
-    return [_build("sanitized", "gcc", *STRICT.split(), *SANITIZERS.split())]
+    needs("gcc")
+    return [build("gateway", "CC=gcc", f"CFLAGS={STRICT} {SANITIZERS}")]
+
+
+def released_sources():
+    needs("git")
+    tree = f"{RELEASE}:{SOURCES.relative_to(ROOT).as_posix()}"
+    archive = subprocess.run(["git", "archive", tree], cwd=ROOT, capture_output=True)
+    if archive.returncode:
+        pytest.skip("needs the git history back to release 0.1.0")
+    folder = Path(tempfile.mkdtemp(dir=_build_folder().name))
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        for member in files:
+            (folder / member.name).write_bytes(files.extractfile(member).read())
+    return folder
+
+
+@functools.cache
+def released_gateway():
+    needs("gcc")
+    return [build("gateway", "CC=gcc", folder=released_sources())]
 
 
 @functools.cache
 def sixteen_bit_gateway():
     """cc65's int has 16 bits, like that of a DOS compiler, and it comes with an emulator."""
-    return ["sim65", _build("narrow", "cl65", "-t", "sim6502", "-DDATA_MEMORY=30000u")]
+    needs("cl65")
+    return ["sim65", build("gateway", "CC=cl65", "CFLAGS=-t sim6502")]
 
 
 @contextlib.contextmanager

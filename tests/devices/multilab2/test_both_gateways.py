@@ -1,4 +1,7 @@
-"""Each test runs against the Python simulator and, over a pty, against the C gateway."""
+"""Each test runs against the simulator, under each reading of the manual, and the C gateway.
+
+That is built for this machine, from today's sources and from release 0.1.0's, and for DOS.
+"""
 
 import asyncio
 import dataclasses
@@ -6,6 +9,7 @@ from typing import Annotated, NamedTuple
 
 import pytest
 
+from tests.devices.multilab2.dosbox import dos_pc, memory_gateway
 from tests.devices.multilab2.gateways import (
     APPEND,
     EXAMPLES,
@@ -13,6 +17,7 @@ from tests.devices.multilab2.gateways import (
     STOP,
     install_sampler,
     on_a_pty,
+    released_gateway,
     sanitized_gateway,
     start_sampler,
 )
@@ -32,18 +37,34 @@ class Pair(NamedTuple):
     second: SignedWord
 
 
-@pytest.fixture(params=["python", "c"])
+READINGS = ("activations=count", "activations=runs", "wraps", "dirty_memory")
+BUILDS = {"c": sanitized_gateway, "released": released_gateway}
+
+
+@pytest.fixture(scope="module")
+def dos_url(tmp_path_factory):
+    with dos_pc(tmp_path_factory.mktemp("dos"), memory_gateway()) as pc:
+        with pc.served() as url:
+            yield url
+        assert "with 0 overruns" in pc.escape()
+
+
+@pytest.fixture(params=["python", *READINGS, *BUILDS, "dos"])
 def url(request):
-    if request.param == "python":
-        yield "sim://multilab2?base=0x380"
-    else:
-        with on_a_pty(sanitized_gateway()) as path:
+    if request.param == "dos":
+        yield request.getfixturevalue("dos_url")
+    elif request.param in BUILDS:
+        with on_a_pty(BUILDS[request.param]()) as path:
             yield path
+    else:
+        yield "sim://multilab2?base=0x380" + f"&{request.param}" * (request.param in READINGS)
 
 
 @pytest.fixture
 async def card(url):
-    async with MultiLab2.open(url, timeout=5) as card:
+    async with MultiLab2.open(url, timeout=20) as card:
+        await card.reset()  # the DOS PC serves one test after another
+    async with MultiLab2.open(url, timeout=20) as card:
         yield card
 
 
@@ -112,6 +133,7 @@ async def test_a_refused_installation_leaves_the_tasks_as_they_were(card, option
     ],
 )
 async def test_integer_parameters(sampler, size, signed, value, stored):
+    await sampler.write_block(20, bytes(6))
     await getattr(sampler, f"write_{size}")(21, value, signed=signed)
     assert await sampler.read_block(20, 6) == (b"\0" + bytes.fromhex(stored)).ljust(6, b"\0")
     assert await getattr(sampler, f"read_{size}")(21, signed=signed) == value
@@ -183,18 +205,21 @@ async def test_procedures_and_functions(sampler):
     assert await sampler.read_byte(0) == 4
 
 
-async def test_only_ni_tasks_wake_and_sleep(card, sampler):
+async def test_only_ni_tasks_wake_and_sleep(url, card, sampler):
+    await sampler.write_long(5, 0)
+    await sampler.wake()
     await sampler.wake()
     assert await anext(sampler.data.stream("word")) == 0
     await sampler.sleep()
     produced = await sampler.read_long(5)
-    assert (await sampler.descriptor()).interrupt == 0
+    assert (await sampler.descriptor()).interrupt == 0 or url.endswith("=runs")
     assert await sampler.data.waiting() == 2 * (produced - 1)
     with pytest.raises(DeviceError, match="only NI tasks"):
         await (await card.install(b"MZ", program=0x301, task=2, flags=0)).wake()
 
 
-async def test_data_and_pointers(sampler):
+async def test_data_and_pointers(url, sampler):
+    unused = b"\xa5" if url.endswith("dirty_memory") else b"\0"
     data, content = sampler.data, bytes(i % 251 for i in range(4000))
     await data.write(content)
     assert await data.read(3) == content[:3]
@@ -209,7 +234,7 @@ async def test_data_and_pointers(sampler):
     await data.move_write_pointer(2)
     await data.write(b"xy")
     assert await data.read() == content[:2] + b"xy"
-    assert await data.read(unwritten=True) == content[4:] + bytes(1000)
+    assert await data.read(unwritten=True) == content[4:] + unused * 1000
     assert await data.waiting() == 0
 
 

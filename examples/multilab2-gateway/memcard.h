@@ -1,6 +1,6 @@
 /* Shared by the in-memory card and its programs. */
-#ifndef MEMORY_CARD_H
-#define MEMORY_CARD_H
+#ifndef MEMCARD_H
+#define MEMCARD_H
 
 #include "wire.h"
 
@@ -14,7 +14,7 @@ struct task {
     u8 tdt[TDT_SIZE];
     u8 parameters[MAX_PARAMETERS];
     int running; /* awake, or with its interrupt unmasked */
-    u32 counter; /* the program's own */
+    u32 counter, timer_count; /* the program's own */
 };
 
 struct program {

@@ -1,7 +1,7 @@
 /* The in-memory card's programs. They act like those of the Python simulator. */
 #include <string.h>
 
-#include "memory_card.h"
+#include "memcard.h"
 
 enum { READY = 0, RUNNING = 2, FAILED = 3, STOPPED = 4 };
 
@@ -15,8 +15,6 @@ enum { READY = 0, RUNNING = 2, FAILED = 3, STOPPED = 4 };
 
 #define CLOCK_HZ 500000ul
 #define AIMED_TIMER_COUNT 2000
-
-static u32 timer_a_count;
 
 static void start(struct task *task)
 {
@@ -64,8 +62,10 @@ static void blink_by_timer(struct task *task)
 
 static void run_timer(struct task *task)
 {
+    if (task->timer_count == 0) /* started by its install flags, with the timer standing still */
+        return;
     task->counter += CLOCK_HZ / ROUNDS_PER_SECOND;
-    for (; task->counter >= timer_a_count; task->counter -= timer_a_count)
+    for (; task->counter >= task->timer_count; task->counter -= task->timer_count)
         blink_by_timer(task);
 }
 
@@ -83,14 +83,14 @@ static void start_timer(struct task *task)
         soft_count = 1;
     put16(task->parameters + SOFT_INIT, (u16)soft_count);
     put16(task->parameters + SOFT_COUNT, (u16)soft_count);
-    timer_a_count = CLOCK_HZ / (changes * soft_count);
+    task->timer_count = CLOCK_HZ / (changes * soft_count);
     start(task);
 }
 
 static void init_sampler(struct task *task)
 {
     task->parameters[STATUS] = READY;
-    put32(task->parameters + RATE, 1000);
+    put32(task->parameters + RATE, 1000ul);
 }
 
 static void sample(struct task *task)
@@ -116,7 +116,7 @@ static void start_sampler(struct task *task)
 {
     task_reset_pointer(task, READ_POINTER);
     task_reset_pointer(task, WRITE_POINTER);
-    put32(task->parameters + PRODUCED, 0);
+    put32(task->parameters + PRODUCED, 0ul);
     start(task);
 }
 

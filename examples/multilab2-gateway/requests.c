@@ -1,10 +1,9 @@
 /* The operations. All bounds are checked here, so that a binding needs no checks of its own. */
 #include <string.h>
 
-#include "operations.h"
+#include "requests.h"
 #include "wire.h"
 
-#define MAX_OS_NAME 127
 #define RUN_HEAD_SIZE 4
 #define POSITIONS_SIZE 12
 
@@ -52,7 +51,7 @@ static int check_procedure(void)
 {
     u16 count = get16(tdt + TDT_PROCEDURES);
 
-    return get16(arguments + 2) < count ? OK : refuse(UNKNOWN_PROCEDURE, count);
+    return get16(arguments + 2) < count ? OK : refuse(UNKNOWN_PROCEDURE, (u32)count);
 }
 
 void forget_file(void)
@@ -158,7 +157,7 @@ static int read_pdt(void)
 static int read_parameters(void)
 {
     u16 offset = get16(arguments + 2), most = get16(arguments + 4);
-    u16 area = get16(tdt + TDT_PARAMETER_SIZE), size = clip(offset, most, area);
+    u16 area = get16(tdt + TDT_PARAMETER_SIZE), size = clip((u32)offset, most, (u32)area);
 
     if (most > MAX_DATA)
         return MALFORMED;
@@ -179,8 +178,8 @@ static int each_run(int writing)
         at += RUN_HEAD_SIZE;
         if (size == 0 || size > tail_size - at)
             return MALFORMED;
-        if (clip(offset, size, area) != size)
-            return refuse(OUTSIDE_PARAMETERS, area);
+        if (clip((u32)offset, size, (u32)area) != size)
+            return refuse(OUTSIDE_PARAMETERS, (u32)area);
         if (writing) {
             int status = card_write_parameters(task, offset, tail + at, size);
             if (status != OK)
@@ -215,13 +214,13 @@ static int read_data(void)
     put32(out + 4, written);
     put32(out + 8, position_in_data(TDT_DATA_END));
     out_size = POSITIONS_SIZE + size;
-    status = check_move(READ_POINTER, 0, size);
+    status = check_move(READ_POINTER, 0, (u32)size);
     return status != OK || size == 0 ? status : card_read_data(task, out + POSITIONS_SIZE, size);
 }
 
 static int write_data(void)
 {
-    int status = check_move(WRITE_POINTER, 0, tail_size);
+    int status = check_move(WRITE_POINTER, 0, (u32)tail_size);
 
     return status != OK || tail_size == 0 ? status : card_write_data(task, tail, tail_size);
 }
@@ -274,9 +273,20 @@ static int wake_task(void)
     return card_set_awake(task, 1);
 }
 
+/* OsX may count activations, and take back only one for each call. */
 static int sleep_task(void)
 {
-    return card_set_awake(task, 0);
+    u16 before;
+    int status;
+
+    do {
+        before = get16(tdt + TDT_INTERRUPT);
+        status = card_set_awake(task, 0);
+        if (status != OK || before <= 1)
+            return status;
+        status = card_read_tdt(task, tdt);
+    } while (status == OK && get16(tdt + TDT_INTERRUPT) == before - 1);
+    return status;
 }
 
 #define FIRST_TASK_OPERATION 0x10

@@ -2,18 +2,27 @@
  *
  * C89 has no fine clock. So time passes when the gateway looks at a task: 10 ms for each look.
  */
+#include <limits.h>
 #include <string.h>
 
-#include "memory_card.h"
+#include "memcard.h"
 
-#ifndef DATA_MEMORY /* make it smaller for a 16-bit compiler */
+#ifndef DATA_MEMORY
+#if UINT_MAX > 0xFFFFu
 #define DATA_MEMORY 0x300000ul
+#else
+#define DATA_MEMORY 30000u
 #endif
+#endif
+#if DATA_MEMORY > UINT_MAX /* bcc would cut the array short without a word */
+#error DATA_MEMORY is too large for this compiler
+#endif
+
 #define BASE_ADDRESS 0x380
 #define MAX_TASKS 32
-#define MAX_FILE_SIZE 0x100000ul
 #define ROUNDS_PER_LOOK (ROUNDS_PER_SECOND / 100)
 #define LOCAL_PARAMETERS 0x0400
+#define START_AT_ONCE 0x1000 /* install flag 12 */
 
 /* The addresses that the tables show: a page for each program, and the data above 1 MiB. */
 #define PAGE_OF(task) (0x10000ul + 0x100ul * (u32)((task) - tasks))
@@ -81,25 +90,12 @@ int card_select(u16 card, u16 base, u16 timeout)
     return base == BASE_ADDRESS && (card == 0 || card == ANY_CARD) ? OK : NO_CARD;
 }
 
-int card_reset(const char *os_file)
+int card_reset_from(const char *os_path)
 {
-    (void)os_file;
+    (void)os_path;
     memset(data, 0, (size_t)data_used);
     data_used = 0;
     task_count = 0;
-    return OK;
-}
-
-/* Programs are found by their number, so a file's bytes are not kept. */
-int card_file_begin(u32 size)
-{
-    return size > MAX_FILE_SIZE ? NO_MEMORY : OK;
-}
-
-int card_file_append(const u8 *bytes, u16 size)
-{
-    (void)bytes;
-    (void)size;
     return OK;
 }
 
@@ -126,13 +122,14 @@ static void add_task(u16 number, const struct program *program, u32 data_size)
     program->procedures[1](task);
 }
 
-int card_install(u16 task, u16 program_number, u16 interrupt_number, u32 data_size, u32 flags)
+int card_install_from(const char *path, u16 task, u16 program_number, u16 interrupt_number,
+                      u32 data_size, u32 flags)
 {
     const struct program *program = find_program(program_number);
     int i;
 
-    (void)interrupt_number; /* each of these programs names its own */
-    (void)flags;
+    (void)path;             /* programs are found by their number */
+    (void)interrupt_number; /* each of them names its own */
     if (find(task))
         return TASK_TAKEN;
     if (!program)
@@ -147,6 +144,8 @@ int card_install(u16 task, u16 program_number, u16 interrupt_number, u32 data_si
     if (task_count == MAX_TASKS || data_size > DATA_MEMORY - data_used)
         return NO_MEMORY;
     add_task(task, program, data_size);
+    if (flags & START_AT_ONCE)
+        task_set_running(find(task), 1);
     return OK;
 }
 

@@ -1,5 +1,5 @@
-#ifndef OPERATIONS_H
-#define OPERATIONS_H
+#ifndef REQUESTS_H
+#define REQUESTS_H
 
 #include "binding.h"
 
