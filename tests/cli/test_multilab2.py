@@ -13,6 +13,12 @@ def test_check_needs_no_program_files(tmp_path):
     assert "write 05 00 00 to task 02h, from parameter 01h on" in outcome.out
 
 
+def test_check_says_which_installation_starts_its_task(tmp_path):
+    (tmp_path / "a.ins").write_text("M2INST A.EXE 300 1 0 0 0980\nM2INST A.EXE 300 2 0 0 1980")
+    said = " ".join(cli("multilab2", "check", tmp_path / "a.ins").out.split())
+    assert (said.count("start it"), "1980h, and start it" in said) == (1, True)
+
+
 def test_check_names_every_bad_line_as_plain_text(tmp_path):
     (tmp_path / "a.ins").write_bytes(b"[bold]\x1b[2J\r\n;fine\r\nM2FUNC 1\r\n")
     outcome = cli("multilab2", "check", tmp_path / "a.ins")

@@ -3,6 +3,7 @@
 import re
 import shutil
 import subprocess
+from pathlib import Path
 
 import pytest
 
@@ -98,3 +99,21 @@ def test_sleep_is_repeated_while_the_activations_fall(tdt_count, sleeps):
     gateway = build("gateway", "CFLAGS=", "BINDING=ml2card.c nofiles.c stdline.c", folder=folder)
     requests = framed([(Operation.SLEEP, b"\1\0"), (Operation.READ_TDT, b"\1\0")])
     assert replies_of([gateway], requests)[-1].payload[0] == sleeps
+
+
+@pytest.mark.parametrize("fifo_bits", ["00", "80"], ids=["16450", "first 16550"])
+def test_the_uart_driver_without_a_fifo_and_with_line_errors(fifo_bits, tmp_path):
+    needs("gcc")
+    model, source = tmp_path / "model", Path(__file__).with_name("uartmodel.c")
+    subprocess.run(["gcc", "-I", SOURCES, "-o", model, source, SOURCES / "uart.c"], check=True)
+
+    def run(*characters):
+        return subprocess.check_output([model, fifo_bits, *characters], text=True).splitlines()
+
+    sound, zero, framing_error, line_break, after_overrun = "0141", "0100", "0900", "1100", "0342"
+    assert run(sound, zero, framing_error, line_break, after_overrun) == [
+        "without FIFO: 41 00 FF FF 42",
+        "1 overruns, 2 damaged, 40 sent whole",
+    ]
+    kept, counts = run(*[sound] * 4100)
+    assert (kept.count("41"), counts) == (4095, "5 overruns, 0 damaged, 40 sent whole")

@@ -4,11 +4,13 @@ import asyncio
 import contextlib
 import random
 import re
+import subprocess
+from pathlib import Path
 
 import pytest
 
 from tests.devices.multilab2.dosbox import ESC, dos_pc, memory_gateway, strict_gateway
-from tests.devices.multilab2.gateways import EXAMPLES, sixteen_bit_gateway, start_sampler
+from tests.devices.multilab2.gateways import EXAMPLES, SOURCES, sixteen_bit_gateway, start_sampler
 from tests.devices.multilab2.requests import HELLO, framed, replies_of, wild_requests
 from tests.support import cli
 from xmodio import DeviceError, MultiLab2
@@ -136,6 +138,25 @@ def test_only_esc_ends_it_and_it_leaves_the_port_fit_for_the_next_run(tmp_path):
         ("2f8h", "3", "9600"),
         ("2f8h", "3", "57600"),
     ]
+
+
+def test_it_leaves_the_pc_as_it_found_it(tmp_path):
+    gateway, source = memory_gateway(), Path(__file__).with_name("pcstate.c")
+    command = [
+        "bcc",
+        "-ansi",
+        "-Md",
+        f"-I{SOURCES}",
+        "-o",
+        "STATE.COM",
+        source,
+        SOURCES / "pcbcc.c",
+    ]
+    subprocess.run(command, cwd=tmp_path, check=True)
+    with dos_pc(tmp_path, gateway, "state", "memgate com1 9600 5", "memgate", "state") as pc:
+        exchange(pc, HELLO)
+        before, after = re.findall(r"State .*", pc.escape())
+    assert before == after
 
 
 def test_wrong_arguments_are_named(tmp_path):

@@ -58,6 +58,18 @@ async def test_a_stream_follows_a_program_that_it_catches_between_its_two_resets
         assert await following == ord("n")
 
 
+@pytest.mark.parametrize(
+    ("choice", "size"), [("size", 4096), ("minimum", 2), ("maximum", 2_000_000), ("given", 50)]
+)
+async def test_the_data_areas_size_is_the_cards_and_not_the_one_asked_for(choice, size):
+    simulator = MultiLab2Simulator(data_size_from=lambda flags: choice)
+    async with MultiLab2.open(simulator.transport()) as card:
+        task = await install_sampler(card, data_size=50)
+        await task.data.move_write_pointer(size)
+        with pytest.raises(DeviceError, match=f"which has {size} bytes"):
+            await task.data.write(b"x")
+
+
 async def test_a_card_may_take_its_time_to_load():
     simulator = MultiLab2Simulator(timing=True, load_time=14)
     start = asyncio.get_running_loop().time()

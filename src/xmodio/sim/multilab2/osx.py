@@ -99,6 +99,7 @@ class OsX:
         self.reset()
 
     def reset(self) -> None:
+        """Remove all tasks, and switch the LED off."""
         self.memory = bytearray(self._unused_byte) * MEMORY_SIZE
         self.tasks: dict[int, SimulatedTask] = {}
         self._free_low, self._free_high = _FIRST_FREE_ADDRESS, FIRST_MEBIBYTE
@@ -141,6 +142,7 @@ class OsX:
         self._ticks = max(self._ticks, end)
 
     def task(self, number: int) -> SimulatedTask:
+        """An installed task. Raises `DeviceError` for any other number."""
         if number not in self.tasks:
             raise Refusal(Status.UNKNOWN_TASK)
         return self.tasks[number]
@@ -190,33 +192,40 @@ class OsX:
         return installed
 
     def call_procedure(self, task: int, number: int) -> None:
+        """Run a task's procedure once."""
         name = self._entry(task, number, function=False)
         with _as_card_fault(task):
             self._run(self.tasks[task], name)
 
     def call_function(self, task: int, number: int, argument: bytes) -> bytes:
+        """Run a task's function once, and return its answer."""
         name = self._entry(task, number, function=True)
         with _as_card_fault(task, may_refuse=True):
             return bytes(self._run(self.tasks[task], name, argument))
 
     def wake(self, task: int) -> None:
+        """Let an NI task run in each round."""
         found = self._ni_task(task)
         counted = self._activations is Activations.COUNT
         self._set_activations(found, min(found.descriptor.interrupt + 1, 0xFFFF) if counted else 1)
 
     def sleep(self, task: int) -> None:
+        """Take back a `wake`."""
         found = self._ni_task(task)
         counted = self._activations is Activations.COUNT
         self._set_activations(found, max(found.descriptor.interrupt - 1, 0) if counted else 0)
 
     def start_timer_a(self, count: int) -> None:
+        """Raise interrupt 83h every `count` ticks of the 500 kHz clock."""
         self._timer_count = checks.integer("count", count, 1, 1 << TIMER_BITS["A"])
         self._timer_started = self._ticks
 
     def unmask(self, interrupt: int) -> None:
+        """Let an interrupt reach its task."""
         self._unmasked.add(interrupt)
 
     def mask(self, interrupt: int) -> None:
+        """Keep an interrupt from its task."""
         self._unmasked.discard(interrupt)
 
     def interrupt(self, number: int) -> None:
@@ -225,6 +234,7 @@ class OsX:
             self._run_main(self._handlers[number], in_ni_turn=False)
 
     def set_led(self, on: bool) -> None:
+        """Switch the card's LED."""
         if on != self.led:
             self.led = on
             self.led_history.append((self.time, on))

@@ -81,10 +81,12 @@ class SimulatedTask:
 
     @property
     def descriptor(self) -> TaskDescriptor:
+        """The TDT."""
         return TaskDescriptor.from_bytes(bytes(self._memory[self._tdt_address : self._parameters]))
 
     @property
     def pdt(self) -> bytes:
+        """The bytes of its program's PDT."""
         start = self.descriptor.pdt_address
         return bytes(
             self._memory[start : start + pdt_size(bytes(self._memory[start : start + 256]))]
@@ -92,6 +94,7 @@ class SimulatedTask:
 
     @property
     def parameters(self) -> bytes:
+        """The whole parameter area."""
         return bytes(self._memory[self._parameters : self._parameters + self._parameter_size])
 
     def get(self, offset: int, kind: IntegerType | str = IntegerType.BYTE) -> int:
@@ -101,6 +104,7 @@ class SimulatedTask:
         return int(layout.unpack_from(self._memory, self._parameters + offset)[0])
 
     def set(self, offset: int, value: int, kind: IntegerType | str = IntegerType.BYTE) -> None:
+        """Change a parameter."""
         self.write_parameters(offset, layouts.pack("value", IntegerType(kind), value))
 
     def _check_parameters(self, offset: int, size: int) -> None:
@@ -108,6 +112,7 @@ class SimulatedTask:
             raise Refusal(Status.OUTSIDE_PARAMETERS, self._parameter_size)
 
     def write_parameters(self, offset: int, data: bytes) -> None:
+        """Change parameters from `offset` on, if all of `data` fits."""
         self._check_parameters(offset, len(data))
         start = self._parameters + offset
         self._memory[start : start + len(data)] = data
@@ -119,10 +124,12 @@ class SimulatedTask:
         return end - write
 
     def read_data(self, size: int) -> bytes:
+        """Take bytes at the read pointer, and move it on."""
         start = self.move_pointer(Pointer.READ, size)
         return bytes(self._memory[start : start + size])
 
     def write_data(self, data: bytes) -> None:
+        """Put bytes at the write pointer, and move it on."""
         while self._wraps and len(data) > (room := self.room) and self.descriptor.data_size:
             self.write_data(data[:room])
             self.reset_pointer(Pointer.WRITE)
@@ -131,10 +138,11 @@ class SimulatedTask:
         self._memory[start : start + len(data)] = data
 
     def reset_pointer(self, pointer: Pointer) -> None:
+        """Put a pointer at the start of the data area."""
         self._set_pointer(pointer, self._data_fields()[0])
 
     def move_pointer(self, pointer: Pointer, distance: int) -> int:
-        """Returns the address that it pointed to before."""
+        """Move a pointer within the data area, and return the address that it held before."""
         start, end, *addresses = self._data_fields()
         if not start <= addresses[pointer] + distance <= end:
             raise Refusal(Status.OUTSIDE_DATA, end - start)
