@@ -8,7 +8,7 @@ import threading
 from collections.abc import Callable, Coroutine, Iterator
 from typing import Any, TypeVar
 
-from xmodio.support.process_end import duties, signals
+from xmodio.support.process_end import debts, signals
 
 T = TypeVar("T")
 
@@ -26,7 +26,7 @@ def run_on(
     loop_factory: Callable[[], asyncio.AbstractEventLoop] | None, main: Coroutine[Any, Any, T]
 ) -> T:
     received: list[int] = []
-    failed_ends: list[BaseException] = []
+    end_failed = asyncio.Event()
 
     async def supervised() -> T:
         task, loop = asyncio.current_task(), asyncio.get_running_loop()
@@ -34,7 +34,7 @@ def run_on(
 
         def stop(number: int, frame: object) -> None:
             if not received:
-                failed_ends.clear()
+                end_failed.clear()
             received.append(number)
             if not task.done():
                 loop.call_soon_threadsafe(task.cancel)
@@ -42,7 +42,7 @@ def run_on(
                 raise SystemExit(128 + received[0])
             signals.interrupt_if_blocked(number)
 
-        duties.failures.set(failed_ends)
+        debts.on_failure.set(end_failed.set)
         if threading.current_thread() is threading.main_thread():
             handlers.enter_context(signals.stop_signals_go_to(stop))
             waking.enter_context(_woken_by_signals(loop))
@@ -58,7 +58,7 @@ def run_on(
             return runner.run(supervised())
     except asyncio.CancelledError:
         if received:  # a service manager takes the signal's code for a clean stop
-            raise SystemExit(1 if failed_ends else 128 + received[0]) from None
+            raise SystemExit(1 if end_failed.is_set() else 128 + received[0]) from None
         raise
 
 

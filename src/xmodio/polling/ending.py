@@ -3,13 +3,13 @@
 import asyncio
 import contextlib
 import logging
-from collections.abc import Callable, Coroutine, Sequence
+from collections.abc import Callable, Coroutine, Mapping, Sequence
 from typing import Any
 
-from xmodio.channels.channel import drive_of
+from xmodio.channels.channel import drive_of, targets_for
 from xmodio.errors import SafeValueError, WaitTimeoutError
 from xmodio.polling.duty import Duty
-from xmodio.support import clock, signals
+from xmodio.support import clock, process_end
 from xmodio.support.tasks import Steadfast, uninterrupted
 
 log = logging.getLogger("xmodio.polling")
@@ -17,23 +17,23 @@ log = logging.getLogger("xmodio.polling")
 # A program that cancels all tasks until none is left must get to see that.
 _SENTINEL_RETURNS_AFTER = 1.0
 
-# The loop holds tasks weakly, and a running poller that nobody refers to must not be collected.
-_running: set["Ending"] = set()
-
 
 class Ending:
     """Made when the poller starts. `stop` halts it at once, and returns the rest of the work.
 
     A sentinel task stands by, so that a runner which cancels all tasks and waits for them also
-    waits for the end, even if the poller's block is never left.
+    waits for the end, even if the poller's block is never left. Where there is no such runner,
+    `process_end` asks for the end before the loop or the process goes.
     """
 
-    def __init__(self, stop: Callable[[], Coroutine[Any, Any, None]]) -> None:
-        self._stop = stop
+    def __init__(self, stop: Callable[[], Coroutine[Any, Any, None]], timeout: float = 3) -> None:
+        self._stop, self._timeout = stop, timeout
+        self._duties: Sequence[Duty] = ()
+        self._is_last = False
         self._loop = asyncio.get_running_loop()
         self._owner = asyncio.current_task()
         self._end: asyncio.Future[None] | None = None
-        _running.add(self)
+        self._debt = process_end.owe(self._asked, timeout)
         self._post_sentinel()
 
     @property
@@ -43,10 +43,9 @@ class Ending:
     def begin(self) -> asyncio.Future[None]:
         """Start the end, unless it has begun."""
         if self._end is None:
-            deferring = contextlib.ExitStack()
-            deferring.enter_context(signals.deferred())
+            self._debt.under_way = True
             self._end = Steadfast(self._stop(), "xmodio safe values")
-            self._end.add_done_callback(lambda end: self._ended(end, deferring))
+            self._end.add_done_callback(self._ended)
             self._relieved.set()
         return self._end
 
@@ -54,10 +53,22 @@ class Ending:
         """Begin the end and wait for it. A cancellation is delivered afterwards."""
         await uninterrupted(self.begin())
 
-    def _ended(self, end: asyncio.Future[None], deferring: contextlib.ExitStack) -> None:
-        _running.discard(self)
-        end.exception()  # it has been logged, and there may be nobody to raise it to
-        deferring.close()
+    async def write_safe_values(self, duties: Sequence[Duty]) -> None:
+        """For the work that `stop` returns."""
+        self._duties = duties
+        if self._is_last:
+            _seal(duties)
+        await write_safe_values(duties, self._timeout)
+
+    def _asked(self, is_last: bool) -> None:
+        if is_last and not self._is_last:
+            self._is_last = True
+            _seal(self._duties)
+        self.begin()
+
+    def _ended(self, end: asyncio.Future[None]) -> None:
+        # A failure has been logged, and there may be nobody to raise it to.
+        process_end.settle(self._debt, failed=end.cancelled() or end.exception() is not None)
 
     def _post_sentinel(self) -> None:
         if self._end is None:
@@ -99,11 +110,26 @@ async def write_safe_values(duties: Sequence[Duty], timeout: float) -> None:
             if not duty.over.result()
         }
         if failures:
-            names = ", ".join(map(repr, failures))
-            cause = next(iter(failures.values()))
-            error = SafeValueError(f"the safe value of {names} was not written: {cause}", failures)
+            error = SafeValueError(describe_failures(failures), failures)
             log.error("%s", error)
             raise error
+
+
+def describe_failures(failures: Mapping[str, Exception]) -> str:
+    """Each cause once, with the points that it has struck."""
+    struck: dict[str, list[str]] = {}
+    for name, error in failures.items():
+        struck.setdefault(str(error), []).append(repr(name))
+    return "; ".join(
+        f"the safe value of {', '.join(names)} was not written: {cause}"
+        for cause, names in struck.items()
+    )
+
+
+def _seal(duties: Sequence[Duty]) -> None:
+    """Other tasks run on without knowing that the process goes, and may write through a driver."""
+    for duty in duties:
+        duty.channel.source.line.writes.seal(targets_for(duty.channel, duty.value))
 
 
 def _give_up(duties: Sequence[Duty]) -> None:

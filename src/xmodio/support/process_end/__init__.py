@@ -5,29 +5,31 @@ thread is never unwound, and a signal without a handler or a closed console wind
 """
 
 import asyncio
-import contextlib
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
-from xmodio.support.process_end import duties, signals
+from xmodio.support.process_end import debts, signals
 
 
-@contextlib.contextmanager
-def guarded(begin_end: Callable[[bool], object], timeout: float) -> Iterator[duties.Duty]:
-    """Keep the running loop and the process alive until this block is left.
+def owe(begin_end: Callable[[bool], object], timeout: float) -> debts.Debt:
+    """Keep the running loop, the process and `begin_end` alive until the result is settled.
 
-    If either is about to go, `begin_end` is called on the loop, and has `timeout` seconds to
-    bring that about. It may be called more than once. It gets False if the program goes on.
+    If one is about to go, `begin_end(True)` is called on the loop, and has `timeout` seconds to
+    bring that about. It may be called more than once, and with False if the program goes on.
     """
-    duty = duties.Duty(asyncio.get_running_loop(), begin_end, timeout)
+    debt = debts.Debt(asyncio.get_running_loop(), begin_end, timeout)
     if sys.platform == "win32":
         from xmodio.support.process_end import windows
 
         windows.listen()
-    duties.add(duty)
-    try:
-        signals.update()
-        yield duty
-    finally:
-        duties.remove(duty)
-        signals.update()
+    debts.add(debt)
+    signals.update()
+    return debt
+
+
+def settle(debt: debts.Debt, *, failed: bool) -> None:
+    """On the loop: the end is over. A signal that has waited for it takes effect."""
+    if failed:
+        debt.note_failure()
+    debts.remove(debt)
+    signals.update()

@@ -20,7 +20,7 @@ from collections.abc import Callable, Iterator
 from types import FrameType
 from typing import Any, NoReturn
 
-from xmodio.support.process_end import duties
+from xmodio.support.process_end import debts
 
 STOP_SIGNALS = [
     getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)
@@ -60,15 +60,15 @@ class _Guard:
 
     def _pass_on(self, number: int, frame: FrameType | None) -> None:
         running = _running_here()
-        if any(duty.under_way for duty in running) and not _loop_is_deaf():
+        if any(debt.under_way for debt in running) and not _loop_is_deaf():
             _expect_turn(running[0].loop)
             _state.held[number] = (running[0].loop, self.previous)
             return
         if (
             _state.ends_at_once and signal.Signals(number).name != "SIGHUP"
         ):  # that may mean "reload"
-            for duty in running:
-                duty.ask(last=False)
+            for debt in running:
+                debt.ask(last=False)
         try:
             self.previous(number, frame)
         except (KeyboardInterrupt, SystemExit) as stop:
@@ -124,12 +124,12 @@ def update() -> None:
     for number in (signal.SIGINT, *STOP_SIGNALS):
         handler = handler_of(number)
         if handler is signal.SIG_DFL:  # on Windows the console's handler sees to these
-            wanted = bool(duties.owed()) and sys.platform != "win32"
+            wanted = bool(debts.owed()) and sys.platform != "win32"
         else:
             wanted = bool(here) and callable(handler)
         if wanted != isinstance(signal.getsignal(number), _Guard):
             signal.signal(number, _Guard(handler) if wanted else _unless_outdated(handler))
-    if not any(duty.under_way for duty in here):
+    if not any(debt.under_way for debt in here):
         held, _state.held = _state.held, {}
         for number, (loop, handler) in held.items():
             loop.call_soon(handler, number, None)
@@ -150,17 +150,17 @@ def interrupt_if_blocked(number: int) -> None:
             else:
                 signal.pthread_kill(threading.main_thread().ident or 0, number)
 
-    for duty in _running_here()[:1]:
-        duty.loop.call_soon_threadsafe(heard.append, True)
+    for debt in _running_here()[:1]:
+        debt.loop.call_soon_threadsafe(heard.append, True)
         _thread.start_new_thread(watch, ())  # `threading` takes locks: not in a handler
 
 
-def _owed_here() -> list[duties.Duty]:
-    return [duty for duty in duties.owed() if duty.thread is threading.main_thread()]
+def _owed_here() -> list[debts.Debt]:
+    return [debt for debt in debts.owed() if debt.thread is threading.main_thread()]
 
 
-def _running_here() -> list[duties.Duty]:
-    return [duty for duty in _owed_here() if duty.loop.is_running()]
+def _running_here() -> list[debts.Debt]:
+    return [debt for debt in _owed_here() if debt.loop.is_running()]
 
 
 def _unless_outdated(handler: Any) -> Any:
@@ -202,18 +202,18 @@ def _end_and_die(number: int) -> None:
 
     def give_up_after(seconds: float) -> None:
         time.sleep(seconds)
-        duties.give_up(duties.owed())
+        debts.give_up(debts.owed())
         os._exit(128 + number)
 
     # This handler has interrupted their loop, so it cannot wait: `update` goes on from here.
-    for duty in duties.owed():
-        duty.ask()
+    for debt in debts.owed():
+        debt.ask()
     interrupt_if_blocked(number)
-    _thread.start_new_thread(give_up_after, (duties.time_needed(duties.owed()),))
+    _thread.start_new_thread(give_up_after, (debts.time_needed(debts.owed()),))
 
 
 def _die(number: int) -> None:
-    duties.finish(duties.owed())
+    debts.finish(debts.owed())
     signal.signal(number, signal.SIG_DFL)
     signal.raise_signal(number)
     _state.killed_by = None  # a container's first process outlives that

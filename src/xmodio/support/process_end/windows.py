@@ -11,7 +11,7 @@ import threading
 import time
 from ctypes import wintypes
 
-from xmodio.support.process_end import duties, signals
+from xmodio.support.process_end import debts, signals
 
 assert sys.platform == "win32"
 
@@ -61,7 +61,7 @@ def _end() -> None:
     if orderly := _program_handles_break():
         _thread.interrupt_main(signal.SIGBREAK)
     signals.interrupt_if_blocked(signal.SIGBREAK)
-    duties.finish(duties.owed(), _TIME_ALLOWED)
+    debts.finish(debts.owed(), _TIME_ALLOWED)
     if orderly:  # its `finally` blocks get the rest of the time, and its exit ends this wait
         time.sleep(max(0, deadline - time.monotonic()))
 

@@ -13,14 +13,17 @@ from collections.abc import Callable, Iterable
 
 log = logging.getLogger("xmodio")
 
-# What a duty gets beyond its own time-out, for a loop that is slow to take it up.
+# What a debt gets beyond its own time-out, for a loop that is slow to take it up.
 GRACE = 3.0
 _LOOK_PERIOD = 0.005
 # A loop that has stood still this long is not merely between two `run_until_complete`.
 _ABANDONED_AFTER = 0.5
 
+on_failure: contextvars.ContextVar[Callable[[], object]] = contextvars.ContextVar("on_failure")
+"""Whoever runs the program may set this, to hear of an end that fails in any of its tasks."""
 
-class Duty:
+
+class Debt:
     """An end that is owed. Its owner sets `under_way` once that has begun."""
 
     def __init__(
@@ -28,6 +31,7 @@ class Duty:
     ) -> None:
         self.loop, self.timeout, self.thread = loop, timeout, threading.current_thread()
         self.under_way = False
+        self.note_failure = on_failure.get(lambda: None)
         self._begin = begin
 
     def ask(self, last: bool = True) -> None:
@@ -38,62 +42,59 @@ class Duty:
 
 
 # Signal handlers use this too, so there is no lock: each use of a list is atomic.
-_duties: list[Duty] = []
-
-failures: contextvars.ContextVar[list[BaseException]] = contextvars.ContextVar("failures")
-"""Where ends that fail note their error, if whoever runs the program has set it."""
+_debts: list[Debt] = []
 
 
-def owed() -> list[Duty]:
-    return _duties.copy()
+def owed() -> list[Debt]:
+    return _debts.copy()
 
 
-def add(duty: Duty) -> None:
-    _duties.append(duty)
-    if "close" not in getattr(duty.loop, "__dict__", ["close"]):
+def add(debt: Debt) -> None:
+    _debts.append(debt)
+    if "close" not in getattr(debt.loop, "__dict__", ["close"]):
         # asyncio has no hook for this, and nothing can be sent once the loop is closed.
-        vars(duty.loop)["close"] = functools.partial(_finish_and_close, duty.loop)
+        vars(debt.loop)["close"] = functools.partial(_finish_and_close, debt.loop)
 
 
-def remove(duty: Duty) -> None:
+def remove(debt: Debt) -> None:
     with contextlib.suppress(ValueError):
-        _duties.remove(duty)
-    hook = getattr(duty.loop.close, "func", None)
-    if hook is _finish_and_close and not owed_on(duty.loop):
-        del vars(duty.loop)["close"]
+        _debts.remove(debt)
+    hook = getattr(debt.loop.close, "func", None)
+    if hook is _finish_and_close and not owed_on(debt.loop):
+        del vars(debt.loop)["close"]
 
 
-def owed_on(loop: asyncio.AbstractEventLoop) -> list[Duty]:
-    return [duty for duty in owed() if duty.loop is loop]
+def owed_on(loop: asyncio.AbstractEventLoop) -> list[Debt]:
+    return [debt for debt in owed() if debt.loop is loop]
 
 
-def time_needed(duties: Iterable[Duty]) -> float:
-    return max((duty.timeout for duty in duties), default=0) + GRACE
+def time_needed(debts: Iterable[Debt]) -> float:
+    return max((debt.timeout for debt in debts), default=0) + GRACE
 
 
-def finish(duties: list[Duty], within: float | None = None) -> None:
+def finish(debts: list[Debt], within: float | None = None) -> None:
     """Bring these ends about and wait for them, whatever interrupts the caller meanwhile."""
     start = time.monotonic()
-    deadline = start + (time_needed(duties) if within is None else within)
-    while left := [duty for duty in duties if duty in _duties]:
-        if time.monotonic() > deadline or all(duty.loop.is_closed() for duty in left):
+    deadline = start + (time_needed(debts) if within is None else within)
+    while left := [debt for debt in debts if debt in _debts]:
+        if time.monotonic() > deadline or all(debt.loop.is_closed() for debt in left):
             give_up(left)
             return
         with contextlib.suppress(KeyboardInterrupt, SystemExit):
-            for duty in left:
-                duty.ask()
+            for debt in left:
+                debt.ask()
             patient = time.monotonic() - start < _ABANDONED_AFTER
-            for duty in left:
-                if duty.thread is threading.current_thread() or not patient:
-                    _run_briefly(duty.loop)
+            for debt in left:
+                if debt.thread is threading.current_thread() or not patient:
+                    _run_briefly(debt.loop)
             time.sleep(_LOOK_PERIOD)
 
 
-def give_up(duties: list[Duty]) -> None:
-    if duties:
+def give_up(debts: list[Debt]) -> None:
+    if debts:
         log.error("safe values may not have been written: their event loop is blocked or gone")
-    for duty in duties:
-        remove(duty)
+    for debt in debts:
+        remove(debt)
 
 
 def _run_briefly(loop: asyncio.AbstractEventLoop) -> None:
@@ -122,4 +123,4 @@ def _finish_all() -> None:
 atexit.register(_finish_all)
 atexit.register(_finish_all)
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_duties.clear)
+    os.register_at_fork(after_in_child=_debts.clear)
