@@ -25,6 +25,7 @@ _COMMANDS = {
     "check": "check:check",
     "read": "points:read",
     "write": "points:write",
+    "safe": "safe:safe",
     "record": "record:record",
     "export": "export:export",
     "panel": "panel:panel",
@@ -65,8 +66,11 @@ class _NoteHandler(logging.Handler):
     def __init__(self, with_times: bool) -> None:
         super().__init__()
         self._time_format = "%Y-%m-%d %H:%M:%S " if with_times else ""
+        self.latest_error: str | None = None
 
     def emit(self, record: logging.LogRecord) -> None:
+        if record.levelno >= logging.ERROR:
+            self.latest_error = record.getMessage()
         when = time.strftime(self._time_format, time.localtime(record.created))
         output.note(f"{when}{record.levelname.lower()}: {record.getMessage()}")
 
@@ -141,7 +145,8 @@ def main(arguments: list[str] | None = None) -> None:
         code = next((code for kind, code in _EXIT_CODES if isinstance(error, kind)), None)
         if code is None:
             raise
-        output.note(f"error: {error}")
+        if str(error) != handler.latest_error:  # a failed safe value is both logged and raised
+            output.note(f"error: {error}")
         sys.exit(code)
     finally:
         logger.removeHandler(handler)
