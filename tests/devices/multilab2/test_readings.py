@@ -42,6 +42,20 @@ async def test_a_stream_names_a_data_area_that_wraps(more):
         assert await anext(data.stream("byte")) == 16
 
 
+@pytest.mark.parametrize("call", ["read", "waiting"])
+async def test_a_wrap_does_not_pass_for_an_empty_data_area(call):
+    simulator = MultiLab2Simulator(wraps=True)
+    on_card = simulator.osx.install(0x7000, 5, data_size=16)
+    on_card.write_data(bytes(10))
+    async with MultiLab2.open(simulator.transport()) as card:
+        data = card.task(5).data
+        await data.read()
+        on_card.write_data(b"x" * 8)
+        with pytest.raises(DeviceError, match="area wraps"):
+            await getattr(data, call)()
+        assert await data.read(unwritten=True) == b"x" * 6
+
+
 async def test_a_stream_follows_a_program_that_it_catches_between_its_two_resets():
     simulator = MultiLab2Simulator()
     on_card = simulator.osx.install(0x7000, 5)

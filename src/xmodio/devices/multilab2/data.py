@@ -154,7 +154,7 @@ class DataArea:
         """The bytes up to the write pointer, those up to the end, and the area's size."""
 
         def script() -> Script[tuple[int, int, int]]:
-            tdt = yield from self._reader.descriptor()
+            tdt = yield from self._reader.pointers()
             held = len(self._reader.held)
             return held + tdt.waiting, held + tdt.data_end - tdt.read_pointer, tdt.data_size
 

@@ -64,13 +64,19 @@ class Reader:
         if block.read_position != expected:
             block = yield from self._read(most, unit)
         elif unit and expected and block.write_position < written:
-            yield from self._check_rewinding(written)
+            self._written = written  # so that the next read looks again, should the line fail here
+            yield from self._check_rewinding()
         return block
 
     def descriptor(self) -> Script[TaskDescriptor]:
         """The TDT, whose read pointer is after the bytes in `held`."""
         yield from self._settle()
         return (yield from self._session.send(calls.read_tdt(self._task)))
+
+    def pointers(self) -> Script[TaskDescriptor]:
+        """Like `descriptor`, for a caller that concludes from it how much there is to read."""
+        tdt = yield from self.descriptor()
+        return (yield from self._check_rewinding()) if self._writer_went_back(tdt) else tdt
 
     def put_back(self) -> Script[None]:
         """Return `held` to the card, unless a program there has moved the pointer since."""
@@ -118,18 +124,22 @@ class Reader:
         self.held += block.data
         return block
 
-    def _check_rewinding(self, written: int) -> Script[None]:
+    def _writer_went_back(self, tdt: TaskDescriptor) -> bool:
+        return 0 < self._position == tdt.read_position and tdt.write_position < self._written
+
+    def _check_rewinding(self) -> Script[TaskDescriptor]:
         """The write pointer has gone back. A program that rewinds moves the other one next."""
-        self._written = written  # so that the next read looks again, should the line fail here
         tdt = yield from self._session.send(calls.read_tdt(self._task))
+        alone, written = self._writer_went_back(tdt), self._written
         self._written = tdt.write_position
-        if tdt.read_position == self._position and tdt.write_position < written:
+        if alone:
             raise DeviceError(
                 f"{self._session.link.name}: task {self._task}'s write pointer has gone back from "
                 f"{written} to {tdt.write_position} without its read pointer, so data may be "
                 "missing here. Either the data area wraps, or the program has started again. "
                 "Reset the read pointer to follow it"
             )
+        return tdt
 
     def _settle(self) -> Script[None]:
         if self._doubt is not None:
