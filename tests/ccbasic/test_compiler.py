@@ -38,6 +38,20 @@ def test_same_bytes_as_the_vendor(case, newline):
         ("010 if a then 10 else 10", "#x if a then x else x"),
         ("for c=1to 9 ' up\nnext c:", "for c=1 to 9 step 1\nnext"),
         ("for c=1 to 9\na=c: next", "for c=1 to 9\na=c\nnext"),
+        ("for c=1 to 9\nnext a ´ up: put 1", "for c=1 to 9\nnext"),
+        ("for c=1 to 9\nif a then next: put 1\nnext", "for c=1 to 9\nif a then next\nnext"),
+        ("define b k: define d b: d=on: tog b", "k=on: tog k"),
+        ("define now timer\na=now", "a=timer"),
+        ("a=1: define x byte: x=2", "define x byte\na=1\nx=2"),
+        ("a=rxd()+eof ( )+cts()", "a=rxd+eof+cts"),
+        ("define max byte\nmax=max(max,1)", "define x byte\nx=max(x,1)"),
+        ("define min 3\na=min(min,a)", "a=min(3,a)"),
+        ("define rand byte\nget rand: rand=rand+rand()", "define x byte\nget x: x=x+rand"),
+        ("define freq1 byte\nfreq1=freq1", "define x byte\nx=x"),
+        (
+            "define step byte\nstep=1\nfor step=step to step step step\nnext step",
+            "define x byte\nx=1\nfor x=x to x step x\nnext",
+        ),
         ("ticks=568", "beep 568"),
         ("randomize", "randomize timer"),
         ("a=+1:::c=2:", "a=1\nc=2"),
@@ -101,3 +115,12 @@ def test_the_largest_program_fits():
 def test_a_program_that_no_station_can_hold_cannot_be_made(arguments):
     with pytest.raises(ValueError, match="must have"):
         Program(*arguments)
+
+
+def test_a_next_under_if_ends_a_loop_that_has_no_other():
+    code = compile_source(HEAD + "for a=0 to 1\nfor c=0 to 2\nif k then next\nnext").code
+    # As xmodio 0.1.0 compiled it.
+    assert code.hex(" ") == (
+        "14 00 00 1a 00 14 00 00 19 02 0a 06 04 00 21 14 00 02 4a 02 00 21 "
+        "14 00 01 4c 02 00 0e 14 00 01 4b 00 00 2f 14 00 01 4d 00 00 09 ff"
+    )

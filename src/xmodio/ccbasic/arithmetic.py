@@ -10,11 +10,20 @@ def signed(value: int) -> int:
     return (value + 0x8000 & 0xFFFF) - 0x8000
 
 
-def _divide(a: int, b: int) -> int:
-    if b == 0:
-        return 0
-    quotient = abs(a) // abs(b)
-    return quotient if (a < 0) == (b < 0) else -quotient
+def _divide(dividend: int, divisor: int) -> tuple[int, int]:
+    """The quotient and the remainder, which are wrong for a negative divisor, and for -32768."""
+    sign = 1 if (dividend < 0) == (divisor < 0) else -1
+    dividend, divisor = abs(dividend), divisor & 0xFFFF
+    if dividend == 0x8000:
+        spoiled = -(divisor >> 8) & 0xFFFF
+        dividend |= spoiled >> 8
+        divisor = (spoiled & 0xFF) << 8 | divisor & 0xFF
+    quotient, remainder = divmod(dividend, divisor) if divisor else (0, dividend)
+    return sign * quotient, sign * remainder
+
+
+def _quotient(dividend: int, divisor: int) -> int:
+    return signed(_divide(dividend, divisor)[0])
 
 
 def _square_root(value: int) -> int:
@@ -22,12 +31,8 @@ def _square_root(value: int) -> int:
         return 0
     root = 1
     for _ in range(10):
-        root = (root + _divide(value, root)) // 2
+        root = _quotient(signed(root + _quotient(value, root)), 2)
     return root
-
-
-def _shift_count(count: int) -> int:
-    return min(count & 0xFFFF, 16)
 
 
 UNARY: dict[int, Callable[[int], int]] = {
@@ -44,13 +49,13 @@ BINARY: dict[int, Callable[[int, int], int]] = {
     Token.OR: operator.or_,
     Token.NOR: lambda a, b: ~(a | b),
     Token.XOR: operator.xor,
-    Token.SHL: lambda a, b: a << _shift_count(b),
-    Token.SHR: lambda a, b: a >> _shift_count(b),
+    Token.SHL: lambda a, b: a << (b & 0xFF),
+    Token.SHR: lambda a, b: a >> (b & 0xFF),
     Token.ADD: operator.add,
     Token.SUBTRACT: operator.sub,
     Token.MULTIPLY: operator.mul,
-    Token.DIVIDE: _divide,
-    Token.MOD: lambda a, b: a - b * _divide(a, b),
+    Token.DIVIDE: _quotient,
+    Token.MOD: lambda a, b: _divide(a, b)[1],
     Token.MAX: max,
     Token.MIN: min,
     Token.GREATER: lambda a, b: -(a > b),

@@ -5,10 +5,27 @@ from functools import partial
 
 from xmodio.ccbasic.diagnostics import StatementError
 from xmodio.ccbasic.expressions import expression
-from xmodio.ccbasic.lexer import Kind, Line
-from xmodio.ccbasic.symbols import BYTEPORT, PORT, WORDPORT, Storage
-from xmodio.ccbasic.tokens import FileAction, System, Token
+from xmodio.ccbasic.lexer import Kind, Lexeme, Line
+from xmodio.ccbasic.symbols import BYTEPORT, PORT, TICKS, WORDPORT, Storage
+from xmodio.ccbasic.tokens import HIGHEST_TONE, TONE_CLOCK, FileAction, System, Token
 from xmodio.ccbasic.unit import Unit, take_label
+
+
+def assign(unit: Unit, line: Line, name: Lexeme) -> None:
+    store = unit.store(name)
+    (_tone if unit.place(name).storage is TICKS.storage else _value)(unit, line)
+    unit.emit_bytes(store)
+
+
+def _tone(unit: Unit, line: Line) -> None:
+    ticks = expression(unit, line)
+    if ticks.value is not None and 0 < ticks.value * HIGHEST_TONE < TONE_CLOCK:
+        unit.warn(
+            f"this tone has {TONE_CLOCK // ticks.value:,} Hz. Stay within {HIGHEST_TONE:,} Hz, "
+            f"a value of {TONE_CLOCK // HIGHEST_TONE + 1} or more: higher tones come out wrong, "
+            "and near 11,000 Hz the Station hangs with its outputs as they are"
+        )
+    unit.emit_fragment(ticks)
 
 
 def _value(unit: Unit, line: Line) -> None:
@@ -103,6 +120,7 @@ def _sys(unit: Unit, line: Line) -> None:
 
 def _randomize(unit: Unit, line: Line) -> None:
     if line.at_statement_end:
+        unit.warn("Conrad's compiler refuses RANDOMIZE alone: write RANDOMIZE TIMER")
         unit.emit(Token.READ_SYSTEM, System.TIMER, Token.RANDOMIZE)
     else:
         _with_value(Token.RANDOMIZE, unit, line)
@@ -118,7 +136,7 @@ def _looktab(unit: Unit, line: Line) -> None:
 
 
 def _beep(unit: Unit, line: Line) -> None:
-    _value(unit, line)
+    _tone(unit, line)
     unit.emit(Token.WRITE_SYSTEM, System.TICKS)
     if not line.accept(","):
         return

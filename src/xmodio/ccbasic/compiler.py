@@ -9,7 +9,8 @@ from xmodio.ccbasic.diagnostics import CompileError, FatalError, StatementError
 from xmodio.ccbasic.directives import Directives
 from xmodio.ccbasic.includes import Includes
 from xmodio.ccbasic.lexer import Kind, Line
-from xmodio.ccbasic.program import Program
+from xmodio.ccbasic.preparation import unprepared
+from xmodio.ccbasic.program import Program, line_at
 from xmodio.ccbasic.statements import Statements
 from xmodio.ccbasic.symbols import Place
 from xmodio.ccbasic.tokens import CODE_START, MAX_CODE, Token
@@ -50,13 +51,19 @@ def compile_source(
     if len(source) > MAX_SOURCE_BYTES:
         raise FileFormatError(f"{name}: is larger than the limit of {MAX_SOURCE_BYTES:,} bytes")
     text, encoding = _decode(source, name)
-    unit = Unit(name, re.split("\r\n?|\n", text), encoding)
-    directives = Directives(unit, Includes(None if directory is None else Path(directory)))
-    try:
-        _compile(unit, directives)
-    except FatalError as error:
-        unit.report("error", str(error))
-    diagnostics = tuple(sorted(unit.diagnostics, key=lambda found: found.line))
+    rows = re.split("\r\n?|\n", text)
+    for any_next_closes in (False, True):
+        unit = Unit(name, rows, encoding)
+        directives = Directives(unit, Includes(None if directory is None else Path(directory)))
+        statements = Statements(unit, any_next_closes)
+        try:
+            _compile(unit, directives, statements)
+        except FatalError as error:
+            unit.report("error", str(error))
+            break
+        if not statements.may_close_under_if:
+            break
+    diagnostics = tuple(sorted(dict.fromkeys(unit.diagnostics), key=lambda found: found.line))
     if unit.error_count:
         raise CompileError(diagnostics)
     variables = {
@@ -79,8 +86,7 @@ def _decode(source: str | bytes, name: str) -> tuple[str, str]:
     return user_text.decode(source, name, code_page), "utf-8" if is_unicode else code_page
 
 
-def _compile(unit: Unit, directives: Directives) -> None:
-    statements = Statements(unit)
+def _compile(unit: Unit, directives: Directives, statements: Statements) -> None:
     for number, text in enumerate(unit.source, 1):
         line = Line(text)
         if line.at_end:
@@ -100,11 +106,13 @@ def _compile(unit: Unit, directives: Directives) -> None:
     directives.finish()
     unit.link()
     if len(unit.code) > MAX_CODE:
-        fitting = [line for at, line in unit.lines.items() if at < CODE_START + MAX_CODE]
         unit.error(
             f"the program has {len(unit.code):,} bytes; the limit is {MAX_CODE:,}",
-            max(fitting, default=0),
+            line_at(unit.lines, CODE_START + MAX_CODE - 1),
         )
+    if not unit.error_count:
+        for address, warning in unprepared(bytes(unit.code)):
+            unit.warn(warning, line_at(unit.lines, address))
 
 
 def _leading_labels(unit: Unit, line: Line) -> None:

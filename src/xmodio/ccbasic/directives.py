@@ -1,4 +1,4 @@
-"""DEFINE, TABLE and SYSCODE."""
+"""TABLE and SYSCODE."""
 
 import re
 from collections.abc import Callable
@@ -8,11 +8,9 @@ import attrs
 from xmodio.ccbasic.diagnostics import StatementError, shorten
 from xmodio.ccbasic.includes import Includes, parse_s19
 from xmodio.ccbasic.lexer import Kind, Line
-from xmodio.ccbasic.symbols import BYTE, KEYWORDS, STORAGES, WORD, Constant, Place, Storage
-from xmodio.ccbasic.tokens import MAX_SYSCODE, SYSCODE_START, VARIABLE_BYTES
+from xmodio.ccbasic.tokens import MAX_SYSCODE, SYSCODE_START
 from xmodio.ccbasic.unit import Unit, check_size
 
-_BRACKETS = {"[": "]", "(": ")"}
 _DECIMAL_COMMA = re.compile(r"(?<!\S)-?[0-9]+,[0-9]+(?!\S)")
 
 
@@ -30,7 +28,6 @@ class Directives:
     def __init__(self, unit: Unit, includes: Includes) -> None:
         self._unit = unit
         self._includes = includes
-        self._next_free_byte = 0
         self._block: _Block | None = None
         self._spare_closer = ""  # tolerated after a block that came from a file
         self._syscode_line = 0
@@ -45,8 +42,6 @@ class Directives:
         spare_closer, self._spare_closer = self._spare_closer, ""
         if self._block:
             self._continue_block(self._block, line)
-        elif line.accept("DEFINE"):
-            self._define(line)
         elif line.accept("TABLE"):
             self._table(line)
         elif line.accept("SYSCODE"):
@@ -66,56 +61,6 @@ class Directives:
                 f"the machine code has {len(self.syscode):,} bytes; the limit is {MAX_SYSCODE}",
                 self._syscode_line,
             )
-        self._warn_of_overlaps()
-
-    def _define(self, line: Line) -> None:
-        unit = self._unit
-        name = line.name("a name")
-        earlier = unit.symbols.get(name.key)
-        if earlier and earlier.line:
-            raise StatementError(f"{name} is already defined in line {earlier.line}")
-        if earlier or name.key in KEYWORDS:
-            raise StatementError(f"{name} is a reserved word")
-        storage = STORAGES.get(line.next.key)
-        try:
-            if storage is None:
-                value = unit.constant(line, "the value, or a type such as BYTE or PORT[1]")
-                unit.symbols[name.key] = Constant(value, unit.line_number)
-            else:
-                line.take()
-                unit.symbols[name.key] = self._allocate(storage, line)
-        except StatementError:
-            # A stand-in, or each use of the name would be one more error.
-            unit.symbols[name.key] = Place(storage or WORD, 0xFF, unit.line_number)
-            raise
-
-    def _allocate(self, storage: Storage, line: Line) -> Place:
-        unit = self._unit
-        kind = storage.name.upper()
-        if line.next.key in _BRACKETS:
-            closer = _BRACKETS[line.take().key]
-            number = unit.constant(line, f"the {kind} number", 1, storage.count)
-            line.expect(closer)
-            return Place(storage, number - 1, unit.line_number)
-        if storage not in (BYTE, WORD):
-            raise StatementError(f"{kind} needs a number from 1 to {storage.count}, as {kind}[1]")
-        size = storage.bits // 8
-        index = -(-self._next_free_byte // size)
-        if index >= storage.count:
-            raise StatementError(f"the {VARIABLE_BYTES} bytes of variable memory are used up")
-        self._next_free_byte = (index + 1) * size
-        return Place(storage, index, unit.line_number, automatic=True)
-
-    def _warn_of_overlaps(self) -> None:
-        places = {n: p for n, p in self._unit.symbols.items() if isinstance(p, Place)}
-        numbered = {n: p for n, p in places.items() if not p.automatic}
-        for name, place in places.items():
-            if place.automatic and (shared := [n for n in numbered if place.overlaps(numbered[n])]):
-                self._unit.warn(
-                    f"{shorten(name)} overlaps {shorten(', '.join(shared), 80)}: variables "
-                    "without a number are placed from byte 1 on, regardless of numbered ones",
-                    max(place.line, numbered[shared[0]].line),
-                )
 
     def _table(self, line: Line) -> None:
         unit = self._unit

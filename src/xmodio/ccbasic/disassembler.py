@@ -1,9 +1,9 @@
 """A readable listing of a program's bytes."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 from xmodio.ccbasic.arithmetic import signed
+from xmodio.ccbasic.flow import Instruction, decode, reachable
 from xmodio.ccbasic.program import Program
 from xmodio.ccbasic.symbols import STORAGES
 from xmodio.ccbasic.tokens import (
@@ -17,8 +17,6 @@ from xmodio.ccbasic.tokens import (
     Token,
 )
 
-_ENDS_FLOW = {Token.GOTO, Token.NEXT_BYTE, Token.NEXT_WORD}
-_RETURNS = {Token.RETURN, Token.RETURN_INTERRUPT}
 _PLACES: dict[int | None, str] = {
     **{token: s.name for s in STORAGES.values() for token in (s.read, s.write)},
     **dict.fromkeys((Token.TOG, Token.PULSE, Token.DEACT_PORT), "port"),
@@ -32,12 +30,6 @@ _NAMED: dict[int, dict[int, str]] = {
     Token.WRITE_SYSTEM: {field: field.name for field in System},
 }
 _SHOWN_BYTES = 4
-
-
-class _Instruction(NamedTuple):
-    end: int
-    text: str
-    target: int | None = None  # an offset into the code
 
 
 def disassemble(program: Program | bytes) -> str:
@@ -54,14 +46,16 @@ def disassemble(program: Program | bytes) -> str:
 
 
 def _code_rows(code: bytes) -> Iterator[str]:
-    reached, tables = _explore(code)
+    reached = reachable(code)
+    tables = {found.target for found in reached.values() if found.token == Token.LOOKTAB}
     offset, in_table = 0, False
     while offset < len(code):
         in_table = (in_table or offset in tables) and offset not in reached
         if in_table and offset + 2 < len(code) and offset + 1 not in reached:
             end, text = offset + 2, f"DATA {signed(int.from_bytes(code[offset : offset + 2]))}"
         else:
-            end, text, _ = _decode(code, offset)
+            instruction = decode(code, offset)
+            end, text = instruction.end, _text(instruction)
             if offset not in reached and any(
                 inner in reached or inner in tables for inner in range(offset + 1, end)
             ):
@@ -71,40 +65,15 @@ def _code_rows(code: bytes) -> Iterator[str]:
         offset = end
 
 
-def _explore(code: bytes) -> tuple[set[int], set[int]]:
-    """Follow every jump, to tell instructions from tables. Returns where each of them start."""
-    reached: set[int] = set()
-    tables: set[int] = set()
-    pending = [0]
-    while pending:
-        offset = pending.pop()
-        if offset in reached or not 0 <= offset < len(code):
-            continue
-        reached.add(offset)
-        token = code[offset]
-        end, _, target = _decode(code, offset)
-        if target is not None:
-            (tables.add if token == Token.LOOKTAB else pending.append)(target)
-        if token < FIRST_STOP and token not in _ENDS_FLOW and token not in _RETURNS:
-            pending.append(end)
-    return reached, tables
-
-
-def _decode(code: bytes, offset: int) -> _Instruction:
-    token = code[offset]
+def _text(instruction: Instruction) -> str:
+    token = instruction.token
     if token in NO_OPERATION or token >= FIRST_STOP:
-        return _Instruction(offset + 1, "NOP" if token in NO_OPERATION else "END")
+        return "NOP" if token in NO_OPERATION else "END"
     name = Token(token).name
-    start, target, operands = offset + 1, None, []
-    for kind in OPERANDS.get(token, ""):
-        end = code.find(0, start) + 1 if kind == "s" else start + (1 if kind == "b" else 2)
-        if not start < end <= len(code):
-            return _Instruction(len(code), f"{name} (cut off)")
-        operands.append(_operand(token, kind, code[start:end]))
-        if kind == "a":
-            target = int.from_bytes(code[start:end]) - CODE_START
-        start = end
-    return _Instruction(start, f"{name} {', '.join(operands)}".rstrip(), target)
+    if instruction.operands is None:
+        return f"{name} (cut off)"
+    operands = zip(OPERANDS.get(token, ""), instruction.operands, strict=True)
+    return f"{name} {', '.join(_operand(token, *operand) for operand in operands)}".rstrip()
 
 
 def _operand(token: int, kind: str, data: bytes) -> str:

@@ -3,7 +3,7 @@
 from xmodio.ccbasic.arithmetic import BINARY, UNARY, signed
 from xmodio.ccbasic.diagnostics import StatementError
 from xmodio.ccbasic.lexer import Kind, Line
-from xmodio.ccbasic.symbols import KEYWORDS, MODEM_WORDS, Constant
+from xmodio.ccbasic.symbols import DA, MODEM_WORDS, Constant
 from xmodio.ccbasic.tokens import STACK_WORDS, Token
 from xmodio.ccbasic.unit import MAX_NESTING, Fragment, Reference, Unit, check_size, undefined
 
@@ -55,6 +55,7 @@ class _Parser:
         self._line = line
         self._height = below
         self._nesting = 0
+        self._negated_until = -1  # where the code of the latest `-term` ends
         self.result = Fragment(bytearray())
 
     def parse(self, lowest_rank: int) -> int | None:
@@ -65,9 +66,20 @@ class _Parser:
         while (found := _OPERATORS.get(self._line.next.key)) and found[0] >= lowest_rank:
             self._line.take()
             rank, token = found
-            left = self._binary(token, left, self.parse(rank + 1))
+            right = self.parse(rank + 1)
+            if token in (Token.DIVIDE, Token.MOD):
+                self._check_divisor(right)
+            left = self._binary(token, left, right)
         self._nesting -= 1
         return left
+
+    def _check_divisor(self, value: int | None) -> None:
+        is_negated = self._negated_until == len(self.result.code)
+        if is_negated if value is None else value < 0:
+            self._unit.warn(
+                "the Station gets / and MOD wrong for a negative divisor (100 / -5 gives 0): "
+                "divide by the positive value, and negate the result"
+            )
 
     def _operand(self) -> int | None:
         line = self._line
@@ -76,19 +88,26 @@ class _Parser:
         if line.accept("NOT"):
             return self._unary(Token.NOT, self.parse(_NOT_RANK))
         if line.accept("-"):
-            return self._unary(Token.NEGATE, self.parse(_SIGN_RANK))
+            value = self._unary(Token.NEGATE, self.parse(_SIGN_RANK))
+            self._negated_until = len(self.result.code)
+            return value
         if line.accept("+"):
             return self.parse(_SIGN_RANK)
         if line.accept("("):
             value = self.parse(0)
             line.expect(")")
             return value
+        if line.next.key in self._unit.symbols and line.after_next.key != "(":
+            return self._named()
         if line.next.key in _FUNCTIONS:
             return self._function(_FUNCTIONS[line.take().key])
         if line.next.key in _WITHOUT_ARGUMENTS:
             self._push(bytes([_WITHOUT_ARGUMENTS[line.take().key]]))
+            if line.next.key == "(" and line.after_next.key == ")":
+                line.take()
+                line.take()
             return None
-        if line.next.key in KEYWORDS:
+        if self._unit.is_reserved(line.next.key):
             raise line.unexpected("a value")
         return self._named()
 
@@ -109,9 +128,15 @@ class _Parser:
         if isinstance(symbol, Constant):
             return self._constant(symbol.value)
         if symbol is not None:
-            if symbol.storage.read is None:
+            if symbol.storage is DA:
+                self._unit.warn(
+                    f"{name} is a DA output: this reads nothing, and takes the top of the stack"
+                )
+                self._push(b"")
+            elif symbol.storage.read is None:
                 raise StatementError(f"{name} can only be written")
-            self._push(symbol.access(symbol.storage.read))
+            else:
+                self._push(symbol.access(symbol.storage.read))
             return None
         if self._line.next.key in ("(", "["):
             if name.key in MODEM_WORDS:

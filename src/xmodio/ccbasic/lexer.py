@@ -64,6 +64,12 @@ class Line:
     def at_statement_end(self) -> bool:
         return self.at_end or self.next.key in (":", "ELSE")
 
+    @property
+    def after_next(self) -> Lexeme:
+        position, found = self._position, self._scan()
+        self._position = position
+        return found
+
     def take(self) -> Lexeme:
         taken, self.next = self.next, self._scan()
         return taken
@@ -95,6 +101,9 @@ class Line:
         if len(digits) > 16 or int(digits, base) > 0xFFFF:
             raise StatementError(f"{lexeme} does not fit in 16 bits")
         return int(digits, base)
+
+    def skip_rest(self) -> None:
+        self._position, self.next = len(self.text), _END
 
     def skip_colons(self) -> None:
         while self.accept(":"):

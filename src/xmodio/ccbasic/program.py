@@ -36,3 +36,8 @@ class Program:
             raise ValueError(
                 f"machine code must have at most {MAX_SYSCODE} bytes, not {len(self.syscode):,}"
             )
+
+
+def line_at(lines: Mapping[int, int], address: int) -> int:
+    """The source line of the statement that holds `address`; 0 if none does."""
+    return lines.get(max((start for start in lines if start <= address), default=0), 0)

@@ -4,11 +4,12 @@ from math import gcd
 
 import attrs
 
-from xmodio.ccbasic.commands import COMMANDS
+from xmodio.ccbasic.commands import COMMANDS, assign
+from xmodio.ccbasic.definitions import Definitions
 from xmodio.ccbasic.diagnostics import StatementError
 from xmodio.ccbasic.expressions import expression
 from xmodio.ccbasic.lexer import Kind, Lexeme, Line
-from xmodio.ccbasic.symbols import BYTE, KEYWORDS, WORD, Place
+from xmodio.ccbasic.symbols import BYTE, WORD, Place
 from xmodio.ccbasic.tokens import Token
 from xmodio.ccbasic.unit import MAX_NESTING, Fragment, Unit, take_label, undefined
 
@@ -17,7 +18,8 @@ _MISPLACED = {
     "ELSE": "ELSE must follow the one statement after THEN, on the same line",
     "TABEND": "TABEND without TABLE",
     "SYSEND": "SYSEND without SYSCODE",
-    **{word: f"{word} must start a line of its own" for word in ("DEFINE", "TABLE", "SYSCODE")},
+    "DEFINE": "DEFINE cannot depend on a condition",
+    **{word: f"{word} must start a line of its own" for word in ("TABLE", "SYSCODE")},
 }
 
 
@@ -31,8 +33,13 @@ class _Loop:
 
 
 class Statements:
-    def __init__(self, unit: Unit) -> None:
+    """A NEXT under IF leaves its loop open for the loop's own NEXT, unless `any_next_closes`."""
+
+    def __init__(self, unit: Unit, any_next_closes: bool) -> None:
         self._unit = unit
+        self._definitions = Definitions(unit)
+        self._any_next_closes = any_next_closes
+        self._has_conditional_next = False
         # The line of each open FOR. One with an error has no loop, but still claims its NEXT.
         self._open: list[tuple[int, _Loop | None]] = []
 
@@ -46,7 +53,13 @@ class Statements:
                     line.take()
             line.skip_colons()
 
+    @property
+    def may_close_under_if(self) -> bool:
+        """Whether a loop lacks its own NEXT, which may be one under IF."""
+        return self._has_conditional_next and bool(self._open)
+
     def finish(self) -> None:
+        self._definitions.warn_of_overlaps()
         for line_number, _ in self._open:
             self._unit.error("FOR without NEXT", line_number)
 
@@ -58,7 +71,10 @@ class Statements:
             return
         is_conditional = line.next.key == "IF"
         open_loops = len(self._open)
-        self._statement(line, 0)
+        if line.accept("DEFINE"):
+            self._definitions.define(line)
+        else:
+            self._statement(line, 0)
         if line.next.key == "ELSE":
             raise StatementError(_MISPLACED["ELSE"])
         if not line.at_statement_end:
@@ -89,10 +105,10 @@ class Statements:
         elif line.accept("FOR"):
             self._for(line)
         elif line.accept("NEXT"):
-            self._next(line)
+            self._next(line, conditional=nesting > 0)
         elif key in _MISPLACED:
             raise StatementError(_MISPLACED[key])
-        elif key in KEYWORDS or line.next.kind not in (Kind.NAME, Kind.NUMBER):
+        elif unit.is_reserved(key) or line.next.kind not in (Kind.NAME, Kind.NUMBER):
             raise line.unexpected("a statement")
         else:
             self._assignment_or_jump(line)
@@ -101,9 +117,7 @@ class Statements:
         unit = self._unit
         name = take_label(line)
         if name.kind is Kind.NAME and line.accept("="):
-            store = unit.store(name)
-            unit.emit_fragment(expression(unit, line))
-            unit.emit_bytes(store)
+            assign(unit, line, name)
         elif line.at_statement_end:
             unit.emit_reference(Token.GOTO, name)
             unit.falls_through = False
@@ -150,11 +164,21 @@ class Statements:
         if trap := _loop_trap(counter, first.value, limit.value, step.value):
             unit.warn(f"FOR ends only when {name} equals the limit, {trap}")
 
-    def _next(self, line: Line) -> None:
+    def _next(self, line: Line, conditional: bool) -> None:
         unit = self._unit
         if not self._open:
             raise StatementError("NEXT without FOR")
-        line_number, loop = self._open.pop()
+        line_number, loop = self._open[-1]
+        if conditional and not self._any_next_closes:
+            self._has_conditional_next = True
+            unit.warn(
+                "in the loop's last round, a NEXT under IF does not skip the lines that follow: "
+                "jump to a label before the loop's own NEXT instead"
+            )
+        else:
+            self._open.pop()
+            if conditional:
+                unit.warn("this NEXT ends its loop, so the loop is left when the IF skips it")
         if loop is None:
             if not line.at_statement_end:
                 line.take()
@@ -168,15 +192,16 @@ class Statements:
         unit.land(done)
         # The counter's own name may follow: dropping that changes nothing.
         if not line.accept(loop.name.key) and line.next.key in unit.symbols:
-            raise StatementError(
-                f"this NEXT closes FOR {loop.name} of line {line_number}, not {line.next}; "
-                "Conrad's compiler drops what follows NEXT"
-            )
+            closes = f"this NEXT closes FOR {loop.name} of line {line_number}; "
+        else:
+            closes = ""
         line.skip_colons()
         if not line.at_end:
-            raise StatementError(
-                "nothing may follow NEXT on its line: Conrad's compiler drops it. Start a new line"
+            unit.warn(
+                f"{closes}what follows NEXT on its line never runs: as in Conrad's compiler, "
+                f"all from {line.next} on is dropped"
             )
+            line.skip_rest()
 
 
 def _loop_trap(counter: Place, first: int | None, limit: int | None, step: int | None) -> str:

@@ -22,9 +22,9 @@ WORD = Storage("word", VARIABLE_BYTES // 2, Token.LOAD_WORD, Token.STORE_WORD, b
 PORT = Storage("port", 16, Token.READ_PORT, Token.WRITE_PORT)
 BYTEPORT = Storage("byteport", 2, Token.READ_BYTEPORT, Token.WRITE_BYTEPORT)
 WORDPORT = Storage("wordport", 1, Token.READ_WORDPORT, Token.WRITE_WORDPORT)
-_AD = Storage("ad", 8, Token.READ_AD, None)
-_DA = Storage("da", 2, None, Token.WRITE_DA)
-STORAGES = {s.name.upper(): s for s in (BIT, BYTE, WORD, PORT, BYTEPORT, WORDPORT, _AD, _DA)}
+AD = Storage("ad", 8, Token.READ_AD, None)
+DA = Storage("da", 2, None, Token.WRITE_DA)
+STORAGES = {s.name.upper(): s for s in (BIT, BYTE, WORD, PORT, BYTEPORT, WORDPORT, AD, DA)}
 
 _CLOCK = Storage("clock", 0, Token.READ_SYSTEM, Token.WRITE_SYSTEM)
 _COUNTER = Storage("counter", 0, Token.READ_SYSTEM, None)
@@ -39,6 +39,7 @@ class Place:
     index: int
     line: int = 0
     automatic: bool = False
+    alias: bool = False
 
     def access(self, token: Token) -> bytes:
         return bytes([token] if self.storage is WORDPORT else [token, self.index])
@@ -55,6 +56,7 @@ class Constant:
     line: int = 0
 
 
+TICKS = Place(_TONE, System.TICKS)
 PREDEFINED: dict[str, Place | Constant] = {
     "ON": Constant(-1),
     "OFF": Constant(0),
@@ -62,7 +64,8 @@ PREDEFINED: dict[str, Place | Constant] = {
     "R2400": Constant(0xD2),
     "R4800": Constant(0xC9),
     "R9600": Constant(0xC0),
-    "TICKS": Place(_TONE, System.TICKS),
+    "TICKS": TICKS,
+    "FREQ1": Place(_COUNTER, System.FREQ),
     **{field.name: Place(_CLOCK, field) for field in System if field <= System.SECOND},
     **{
         field.name: Place(_COUNTER, field)
@@ -78,5 +81,10 @@ KEYWORDS = frozenset(
     | {"PRINT", "INPUT", "PUT", "GET", "RXD", "BAUD", "HANDSHAKE", "CTS"}
     | {"NOT", "AND", "NAND", "OR", "NOR", "XOR", "MOD", "SHL", "SHR"}
     | {"ABS", "SQR", "SGN", "MAX", "MIN", "RAND"}
+)
+# DEFINE may take these names. Those before a bracket or in FOR keep their meaning there.
+STILL_USABLE = frozenset({"ABS", "SQR", "SGN", "MAX", "MIN", "STEP"})
+HIDDEN_BY_DEFINE = frozenset(
+    {"RAND", "RXD", "CTS", "EOF", "TIMER", "FREQ", "FREQ1", "FREQ2", "FILEFREE"}
 )
 MODEM_WORDS = frozenset({"NETWORK", "INITMODEM", "SENDMAIL", "GETMAIL", "AT", "AD12", "RETRY"})

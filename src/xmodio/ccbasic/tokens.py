@@ -9,6 +9,9 @@ SYSCODE_START = 0x101
 MAX_SYSCODE = 255
 VARIABLE_BYTES = 24
 STACK_WORDS = 7
+TONE_CLOCK = 250_000  # Hz: TICKS is a tone's period in these
+# Above 5 kHz a tone comes out wrong, and near 11 kHz it leaves the processor no time for BASIC.
+HIGHEST_TONE = 4_000
 
 
 class Token(enum.IntEnum):

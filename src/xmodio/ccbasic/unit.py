@@ -6,7 +6,7 @@ import attrs
 
 from xmodio.ccbasic.diagnostics import Diagnostic, FatalError, StatementError, shorten
 from xmodio.ccbasic.lexer import Kind, Lexeme, Line
-from xmodio.ccbasic.symbols import KEYWORDS, MODEM_WORDS, PREDEFINED, Constant, Place
+from xmodio.ccbasic.symbols import AD, KEYWORDS, MODEM_WORDS, PREDEFINED, Constant, Place
 from xmodio.ccbasic.tokens import CODE_START, MAX_CODE, STACK_WORDS, Token
 
 MAX_ERRORS = 1000
@@ -72,6 +72,9 @@ class Unit:
 
     def warn(self, message: str, line: int = 0) -> None:
         self.report("warning", message, line)
+
+    def is_reserved(self, key: str) -> bool:
+        return key in KEYWORDS and key not in self.symbols
 
     @property
     def address(self) -> int:
@@ -197,6 +200,11 @@ class Unit:
     def store(self, name: Lexeme) -> bytes:
         """The instruction that writes the top of the stack to `name`."""
         place = self.place(name)
+        if place.storage is AD:
+            self.warn(
+                f"{name} is an AD input: this writes nothing, and leaves the value on the stack"
+            )
+            return b""
         if place.storage.write is None:
             raise StatementError(f"{name} can only be read")
         return place.access(place.storage.write)
