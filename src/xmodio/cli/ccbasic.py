@@ -12,12 +12,12 @@ import typer
 
 from xmodio import ccbasic
 from xmodio.ccbasic.tokens import MAX_CODE
-from xmodio.cli import keyboard, output
+from xmodio.cli import arguments, keyboard, output
 from xmodio.cli.files import save
 from xmodio.errors import FileFormatError
 from xmodio.protocol.c_control import terminals
-from xmodio.sim.c_control import Machine
-from xmodio.support import checks
+from xmodio.sim.c_control import Machine, ProgramOverwrittenError
+from xmodio.support import clock
 from xmodio.support.user_text import printable
 
 app = typer.Typer(help="Compile and simulate CCBASIC programs.", no_args_is_help=True)
@@ -60,7 +60,7 @@ def disassemble(file: ProgramFile) -> None:
 @app.command()
 def run(
     file: ProgramFile,
-    seconds: Annotated[float | None, typer.Option(help="Stop after this much time.")] = None,
+    seconds: arguments.RunTime = None,
     fast: Annotated[bool, typer.Option("--fast", help="Do not wait for real time.")] = False,
     inputs: Annotated[
         list[str] | None,
@@ -76,7 +76,7 @@ def run(
 
     Example: xmodio ccbasic run heating.bas --set T1=18.5 --seconds 60 --fast
     """
-    limit = math.inf if seconds is None else checks.positive("--seconds", seconds)
+    limit = math.inf if seconds is None else arguments.seconds("--seconds", seconds)
     try:
         b"x".decode(encoding, "replace")
     except LookupError:
@@ -87,7 +87,7 @@ def run(
     decoder = codecs.getincrementaldecoder(encoding)("backslashreplace")
     typed = _Keyboard()
     machine.press_start()
-    began = time.monotonic()
+    began, overwritten = clock.monotonic(), False
     while machine.running and machine.time < limit - 1e-6:
         if not machine.unread:
             machine.send(typed.take(wait=fast and machine.waiting))
@@ -96,10 +96,15 @@ def run(
             break
         try:
             machine.run(min(_SLICE, limit - machine.time), until_end=True)
+        except ProgramOverwrittenError as error:
+            output.note(f"error: {error}")
+            overwritten = True
         finally:
             _show(machine, decoder.decode(machine.read(), not machine.running))
         if not fast:
-            time.sleep(max(0, began + machine.time - time.monotonic()))
+            time.sleep(max(0, began + machine.time - clock.monotonic()))
+    if overwritten:
+        raise typer.Exit(1)
 
 
 def load(file: Path) -> ccbasic.Program:

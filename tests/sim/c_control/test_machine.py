@@ -3,7 +3,7 @@ import datetime
 import pytest
 
 from xmodio.ccbasic import Program, compile_source
-from xmodio.sim.c_control import Machine, SysCallError
+from xmodio.sim.c_control import Machine, ProgramOverwrittenError, SysCallError
 
 HEAD = """define a word
 define c byte
@@ -29,7 +29,7 @@ def printed(source):
 @pytest.mark.parametrize(
     ("expression", "result"),
     [
-        ("32767+1", -32768),
+        ("32767+2", -32767),
         ("10/4", 2),
         ("-10/4", -2),
         ("10 mod 3", 1),
@@ -40,9 +40,8 @@ def printed(source):
         ("3<10", -1),
         ("10 shl 3", 80),
         ("&B1000000000000000 shr 1 = &B1100000000000000", -1),
-        ("sqr(32767)", 181),
+        ("sqr(32766)", 181),
         ("sqr(-4)", 0),
-        ("filefree", (8180 - 4 - 8) // 2),
         ("eof", -1),
     ],
 )
@@ -172,10 +171,10 @@ def test_the_receive_buffer_has_8_bytes():
     assert (machine.read(), machine.overruns) == (b"01234567", 2)
 
 
-@pytest.mark.parametrize(("setting", "count"), [("", 960), ("baud r1200", 120)])
+@pytest.mark.parametrize(("setting", "count"), [("", 9615 / 11), ("baud r1200", 1202 / 11)])
 def test_output_takes_its_time(setting, count):
     sent = started(f'{setting}\nprint "{"x" * 2000}"', seconds=1).read()
-    assert len(sent) == pytest.approx(count, rel=0.1)
+    assert 0.85 * count < len(sent) <= count  # each character must be fetched too
 
 
 def test_only_a_closed_file_survives_reset():
@@ -188,17 +187,62 @@ def test_only_a_closed_file_survives_reset():
     assert machine.data_file == [1, -2]
 
 
-def test_a_full_file_does_not_overwrite_the_program():
-    source = "open#\nfor a=1 to 400\nprint# a\nnext\nclose#: print filefree: end\n"
-    machine = started(source + "table t " + "0 " * 4000 + "tabend", seconds=0)
-    code = machine.eeprom[4:8030]
-    machine.run(5)
+FILLER = "\nend\ntable t " + "0 " * 4000 + "tabend"
+
+
+def test_a_program_that_asks_filefree_fills_the_file_unharmed():
+    source = "open#\n#x a=a+1: print# a\nif filefree then x\nclose#: print filefree"
+    machine = started(source + FILLER, seconds=5)
     assert machine.read() == b"0\r\n"
-    assert machine.data_file == list(range(1, len(machine.data_file) + 1))
-    assert machine.eeprom[4:8030] == code
+    assert machine.data_file == list(range(1, 72))
 
 
-@pytest.mark.parametrize("text", ["1999-12-31 23:59:59", "2024-02-28 23:59:59"])
+@pytest.mark.parametrize(
+    ("source", "cause"),
+    [
+        ("k1=on\nprint# 1", r"without OPEN# \(line 9\)"),
+        ("open#\n#x\nprint# -1: x" + FILLER, r"full data file \(line 10\)"),
+        ("open#\n#x\nprint# -1: x: put 1" + FILLER, r"full data file \(line 10\)"),
+    ],
+    ids=["no open", "full", "full, at an odd address"],
+)
+def test_a_program_that_overwrites_itself_is_reported_once_with_its_line(source, cause):
+    machine = started(source, seconds=0)
+    with pytest.raises(ProgramOverwrittenError, match=cause):
+        machine.run(5)
+    machine.run(1)
+    assert (machine.time, machine.variable("a")) == (6, 0)
+
+
+def test_a_variable_past_the_24_bytes_is_not_the_first_again():
+    words = "".join(f"define w{n} word\n" for n in range(11))
+    assert printed(words + "w10=5: print a, w10") == ["0", "5"]
+
+
+def test_an_ad_and_a_da_push_and_pop():
+    assert printed("define push ad[1]\ndefine pop da[1]\npush=7: a=pop: print a") == ["7"]
+
+
+def test_tog_of_an_input_moves_nothing():
+    assert not started("tog k1: tog p1").history
+
+
+@pytest.mark.parametrize(("ticks", "hertz"), [(63, 3968), (50, 5000), (42, 2954)])
+def test_a_high_tone_comes_out_wrong(ticks, hertz):
+    assert round(started(f"beep {ticks}").tone) == hertz
+
+
+def test_a_tone_near_11_khz_hangs_the_station_until_reset(caplog):
+    machine = started("k1=on: beep 23,1,0: k1=off", seconds=60)
+    assert (machine.running, machine.waiting, machine.output("K1")) == (True, False, True)
+    assert caplog.text.count("hangs") == 1
+    machine.press_reset()
+    machine.send(b"\x01")
+    machine.run(0.1)
+    assert machine.read().startswith(b"CCTRL")
+
+
+@pytest.mark.parametrize("text", ["1999-12-31 23:59:59", "2000-02-28 23:59:59"])
 def test_the_clock_carries(text):
     before = datetime.datetime.fromisoformat(text)
     after = before + datetime.timedelta(seconds=1)

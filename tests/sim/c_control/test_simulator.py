@@ -91,13 +91,35 @@ async def test_sys_is_logged(caplog):
 
 
 @pytest.mark.virtual_time
-@pytest.mark.parametrize(("timing", "seconds"), [(0, 0), (1, 0.12)])
-async def test_timing(timing, seconds):
-    loop = asyncio.get_running_loop()
-    async with CControlStation.open(f"sim://c-control?agent=1&timing={timing}") as station:
+@pytest.mark.parametrize(
+    ("timing", "tone", "frequency", "seconds"),
+    [(False, 0, 0, 0), (True, 0, 0, 0.196), (True, 4000, 0, 0.31), (True, 0, 30_000, 0.51)],
+)
+async def test_an_exchange_takes_as_long_as_on_the_firmware(timing, tone, frequency, seconds):
+    loop, simulator = asyncio.get_running_loop(), CControlSimulator(agent=True, timing=timing)
+    async with CControlStation.open(simulator.transport()) as station:
+        await station.set_tone(tone)
+        simulator.machine.set_frequency(frequency)
+        await asyncio.sleep(1)
         began = loop.time()
         await station.status()
-        assert loop.time() - began == pytest.approx(seconds, abs=0.01)
+        assert loop.time() - began == pytest.approx(seconds, rel=0.02)
+
+
+def test_a_blank_eeprom_sends_its_data_file_until_reset():
+    station = CControlSimulator(blank=True)
+    assert station.exchange(b"\x03") == b"1\r\xff"
+    assert station.exchange(b"\r").startswith(b"-1\r" * 1000)
+    assert station.machine.data_file == []
+
+
+@pytest.mark.virtual_time
+async def test_a_program_that_overwrites_itself_is_logged(caplog):
+    station = CControlSimulator(program=compile_source("get day\nprint# 1"), start=True)
+    await asyncio.sleep(1)
+    station.exchange(b"x")
+    assert str(station.error) in caplog.text
+    assert "overwritten itself: PRINT# without OPEN# (line 2)" in caplog.text
 
 
 def test_a_program_started_before_any_loop_runs():

@@ -1,10 +1,9 @@
 """The real-time clock: seven bytes that a program may set to anything."""
 
-import calendar
-
 from xmodio.ccbasic.tokens import System
 
 _AFTER_RESET = (97, 1, 1, 3, 0, 0, 0)  # Wednesday, 1 January 1997
+_DAYS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 
 
 class Calendar:
@@ -25,10 +24,11 @@ class Calendar:
 
     def _next_day(self) -> None:
         year, month, day, weekday = self._fields[:4]
-        days = calendar.monthrange(2000 + year % 100, month)[1] if 1 <= month <= 12 else 31
+        # The firmware knows one leap year, and eight weekdays.
+        days = _DAYS[month - 1] + ((year, month) == (0, 2)) if 1 <= month <= 12 else 31
         day += 1
         if day > days:
             day, month = 1, month + 1
         if month > 12:
             month, year = 1, (year + 1) % 100
-        self._fields[:4] = year, month, day, (weekday + 1) % 7
+        self._fields[:4] = year, month, day, (weekday + 1) % 8

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Callable, Generator
 
 from xmodio.ccbasic.tokens import System
-from xmodio.sim.c_control.board import EEPROM_WRITE_TIME, Board
+from xmodio.sim.c_control.board import Board, decimal
 
 _VERSION = b"CCTRL-BASIC Version 1.1 (20.12.96)\r"
 _SYSCODE_WRITE_TIME = 140_000
@@ -48,6 +48,7 @@ class Loader:
                 self.in_command = True
                 yield from commands[command]()
                 self.in_command = False
+                yield True
 
     def _receive(self) -> Generator[bool, None, int]:
         while not self._board.uart.buffer:
@@ -56,24 +57,28 @@ class Loader:
 
     def _send(self, data: bytes) -> _Steps:
         for value in data:
-            self._board.transmit(bytes([value]))
             yield True
+            self._board.transmit(bytes([value]))
 
     def _echo(self, value: int, delay: int = 0) -> _Steps:
-        self._board.time += delay
-        return self._send(bytes([value]))
+        board = self._board
+        before, after = (0, delay) if board.traits.echo_first else (delay, 0)
+        board.time += before
+        board.transmit(bytes([value]))
+        board.time += after
+        yield True
 
     def _load_program(self) -> _Steps:
-        eeprom = self._board.eeprom
+        board = self._board
         high = yield from self._receive()
         yield from self._echo(high)
         low = yield from self._receive()
-        eeprom.begin_program(high << 8 | low)
-        yield from self._echo(low, EEPROM_WRITE_TIME)
-        for offset in range(high << 8 | low):
+        board.begin_program(high << 8 | low)
+        yield from self._echo(low, board.traits.write_time)
+        for _ in range(high << 8 | low):
             value = yield from self._receive()
-            eeprom.set_code(offset, value)
-            yield from self._echo(value, EEPROM_WRITE_TIME)
+            board.eeprom.add_code(value)
+            yield from self._echo(value, board.traits.write_time)
 
     def _load_syscode(self) -> _Steps:
         count = yield from self._receive()
@@ -85,11 +90,11 @@ class Loader:
 
     def _send_file(self) -> _Steps:
         eeprom = self._board.eeprom
-        yield from self._send(b"%d\r" % eeprom.stored_file_length)
-        if eeprom.stored_file_length:
+        yield from self._send(decimal(eeprom.file_length) + b"\r")
+        if eeprom.file_length:
             # The firmware misses the end of the file, and goes on until Reset.
             for index in itertools.count():
-                yield from self._send(b"%d\r" % eeprom.file_word(index))
+                yield from self._send(decimal(eeprom.file_word(index)) + b"\r")
 
     def _set_clock(self) -> _Steps:
         for field in _CLOCK_ORDER:

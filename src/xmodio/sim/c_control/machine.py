@@ -2,15 +2,14 @@
 
 import datetime
 from collections import deque
-from collections.abc import Callable
 
 from xmodio.ccbasic import Program
 from xmodio.protocol.c_control import terminals
 from xmodio.protocol.c_control.terminals import look_up, port_bit
-from xmodio.sim.c_control.board import SECOND, Board
-from xmodio.sim.c_control.loader import Loader
+from xmodio.sim.c_control.board import SECOND
+from xmodio.sim.c_control.core import Core
 from xmodio.sim.c_control.ports import OutputChange
-from xmodio.sim.c_control.processor import Processor, SysCallError, load, store
+from xmodio.sim.c_control.processor import load, store
 from xmodio.support import checks
 
 _VARIABLE_RANGES = {"bit": (-1, 1), "byte": (0, 255), "word": (-0x8000, 0xFFFF)}
@@ -19,119 +18,64 @@ _VARIABLE_RANGES = {"bit": (-1, 1), "byte": (0, 255), "word": (-0x8000, 0xFFFF)}
 class Machine:
     """Runs compiled CCBASIC as the firmware does. Time passes only in `run`.
 
-    It begins in stand-by, with `program` in its EEPROM.
+    It begins in stand-by, with `program` in its EEPROM, or else with an empty one.
     """
 
     def __init__(self, program: Program | None = None) -> None:
-        self._board = Board()
-        self._now = 0
-        self._powered = True
-        self._waits_for_byte = True
-        # A simulator, which lets time pass by itself, must hear of what may wake the machine.
-        self._on_use: Callable[[], None] = lambda: None
-        # None while the power is off, and after SYS.
-        self._firmware: Loader | Processor | None = Loader(self._board)
-        self._program = Program(b"\xff")
-        if program is not None:
-            self.load(program)
+        self._core = Core()
+        self._board = self._core.board
+        self.load(Program(b"\xff") if program is None else program)
 
     def load(self, program: Program) -> None:
         """Press Reset and store `program`, without the time that an upload takes."""
         if not isinstance(program, Program):
             raise TypeError(f"program must be a compiled Program, not {type(program).__name__}")
-        self.press_reset()
-        self._program = program
-        self._board.eeprom.begin_program(len(program.code))
-        for offset, value in enumerate(program.code):
-            self._board.eeprom.set_code(offset, value)
-        self._board.syscode[: len(program.syscode)] = program.syscode
+        self._core.load(program)
 
     def run(self, seconds: float, *, until_end: bool = False) -> None:
         """Let `seconds` pass or, with `until_end`, less if the program ends sooner.
 
-        Raises `SysCallError` at a SYS; the machine then stands still until Reset.
+        Raises `SysCallError` at a SYS; the machine then stands still until Reset. If the program
+        has overwritten itself in that time, raises `ProgramOverwrittenError`, once for each Start.
         """
-        end = self._now + round(checks.number("seconds", seconds, 0) * SECOND)
-        board, uart = self._board, self._board.uart
-        try:
-            while self._firmware is not None and board.time < end:
-                if until_end and not self.running:
-                    end = board.time
-                    break
-                if uart.arriving:
-                    uart.receive_until(board.time)
-                if not self._step(self._firmware):
-                    board.time = min(end, uart.arriving[0][0]) if uart.arriving else end
-        finally:
-            self._now = end
-            uart.receive_until(end)
-            uart.transmit_until(end)
-
-    def _step(self, firmware: Loader | Processor) -> bool:
-        try:
-            self._waits_for_byte = not firmware.step()
-        except SysCallError as error:
-            assert isinstance(firmware, Processor)
-            self._firmware = None
-            raise SysCallError(
-                f"stopped at {error} ({self._describe(firmware.address)}): the simulator runs "
-                "no 6805 machine code"
-            ) from None
-        if isinstance(firmware, Processor) and firmware.ended:
-            self._firmware = Loader(self._board)
-        return not self._waits_for_byte
-
-    def _describe(self, address: int) -> str:
-        starts = [start for start in self._program.lines if start <= address]
-        if starts and self._board.eeprom.code == self._program.code:
-            return f"line {self._program.lines[max(starts)]}"
-        return f"address {address}"
+        self._core.run(round(checks.number("seconds", seconds, 0) * SECOND), until_end)
 
     @property
     def time(self) -> float:
         """Seconds since the machine was made."""
-        return self._now / SECOND
+        return self._core.now / SECOND
 
     @property
     def running(self) -> bool:
         """True from Start until END, Reset, SYS or a power cut."""
-        return isinstance(self._firmware, Processor)
+        return self._core.running
 
     @property
     def waiting(self) -> bool:
         """Whether the program stands at a GET or INPUT, with nothing on its way to it."""
-        return self.running and self._waits_for_byte and not self.unread
+        return self._core.running and self._core.idle
 
     # Buttons and power
 
     def press_start(self) -> None:
-        self._on_use()
-        if isinstance(self._firmware, Loader) and not self._firmware.in_command:
-            self._firmware, self._waits_for_byte = Processor(self._board), False
+        """Run the program from its beginning. This works only in stand-by."""
+        self._core.press_start()
 
     def press_reset(self) -> None:
         """Go to stand-by. Outputs, variables, the clock and an unclosed file are lost."""
-        self._on_use()
-        self._board.reset(self._now)
-        self._waits_for_byte = True
-        self._firmware = Loader(self._board) if self._powered else None
+        self._core.press_reset()
 
     def power_off(self) -> None:
-        self._powered = False
-        self.press_reset()
+        """Cut the power. All that Reset loses is lost, and the Station falls silent."""
+        self._core.set_power(False)
 
     def power_on(self) -> None:
         """The Station comes up in stand-by: it does not start its program."""
-        if not self._powered:
-            self._powered = True
-            self.press_reset()
+        self._core.set_power(True)
 
     def interrupt(self) -> None:
         """Call the routine that the program has named with INTERRUPT, if any."""
-        self._on_use()
-        if isinstance(self._firmware, Processor):
-            self._firmware.request_interrupt()
-            self._waits_for_byte = False
+        self._core.interrupt()
 
     # Inputs
 
@@ -145,6 +89,7 @@ class Machine:
         self._board.ports.apply(port_bit(look_up("key", name, terminals.KEYS)), False)
 
     def release_key(self, name: str) -> None:
+        """Let go of one of F1-F4."""
         self._board.ports.apply(port_bit(look_up("key", name, terminals.KEYS)), True)
 
     def set_analog(self, name: str, code: int) -> None:
@@ -153,16 +98,21 @@ class Machine:
         self._board.ad[converter - 1] = checks.integer("code", code, 0, 255)
 
     def set_volts(self, name: str, volts: float) -> None:
+        """Apply 0 to 2.55 V to one of A1-A4."""
         look_up("name", name, terminals.VOLTAGES)
         self.set_analog(name, round(checks.number("volts", volts, 0, terminals.FULL_SCALE) * 100))
 
     def set_temperature(self, name: str, celsius: float) -> None:
+        """Set T1 or T2, from -25 to 102.5 °C."""
         look_up("name", name, terminals.TEMPERATURES)
         self.set_analog(name, round((checks.number("celsius", celsius, -25, 102.5) + 25) * 2))
 
     def set_frequency(self, hertz: int, *, dcf77: bool = False) -> None:
-        """Set what FREQ2 reads or, with `dcf77`, FREQ."""
-        self._board.frequencies[0 if dcf77 else 1] = checks.integer("hertz", hertz, 0, 32767)
+        """Set what FREQ2 reads or, with `dcf77`, FREQ. Counting the pulses slows the program."""
+        frequencies = list(self._board.frequencies)
+        frequencies[0 if dcf77 else 1] = checks.integer("hertz", hertz, 0, 32767)
+        self._core.on_use()
+        self._board.set_frequencies(*frequencies)
 
     # Outputs
 
@@ -180,15 +130,15 @@ class Machine:
     @property
     def tone(self) -> float:
         """The beeper's frequency in Hz; 0 when it is silent."""
-        return terminals.tone_hertz(self._board.tone_ticks)
+        return self._board.tone
 
     # The serial line
 
     def send(self, data: bytes) -> None:
         """Send bytes to the Station. They arrive at its baud rate, as time passes."""
         data = checks.octets("data", data)
-        self._on_use()
-        self._board.uart.feed(data, self._now)
+        self._core.on_use()
+        self._board.uart.feed(data, self._core.now)
 
     def read(self) -> bytes:
         """Take what the Station has sent since the last call, at most the latest MiB."""
@@ -197,7 +147,7 @@ class Machine:
     @property
     def unread(self) -> int:
         """How many of the bytes sent to the Station it has yet to take."""
-        return len(self._board.uart.arriving) + len(self._board.uart.buffer)
+        return self._board.uart.unread
 
     @property
     def overruns(self) -> int:
@@ -211,33 +161,36 @@ class Machine:
         return load(self._board, *self._variable(name))
 
     def set_variable(self, name: str, value: int) -> None:
+        """Change a variable of the program given to `load`."""
         kind, index = self._variable(name)
         store(self._board, kind, index, checks.integer(name, value, *_VARIABLE_RANGES[kind]))
 
     def _variable(self, name: str) -> tuple[str, int]:
-        known = self._program.variables if self._board.eeprom.code == self._program.code else {}
+        known = self._core.program.variables if self._core.program else {}
         if name.lower() not in known:
             raise ValueError(f"no variable {name!r}; the program has: {', '.join(known) or 'none'}")
         return known[name.lower()]
 
     @property
     def eeprom(self) -> bytes:
+        """All 8,192 bytes: two lengths, the program and the data file."""
         return bytes(self._board.eeprom.data)
 
     @property
     def data_file(self) -> list[int]:
         """The words of the data file as of the last CLOSE#, which is what survives a Reset."""
         eeprom = self._board.eeprom
-        return [eeprom.file_word(index) for index in range(eeprom.stored_file_length // 2)]
+        return [eeprom.file_word(index) for index in range(eeprom.file_length // 2)]
 
     @property
     def clock(self) -> datetime.datetime:
         """The clock, with years from 1997 to 2096. Raises `ValueError` if it holds no date."""
-        self._on_use()
-        year, month, day, _, hour, minute, second = self._board.clock(self._now)
+        self._core.on_use()
+        year, month, day, _, hour, minute, second = self._board.clock(self._core.now)
         return datetime.datetime(1997 + (year - 97) % 100, month, day, hour, minute, second)
 
     def set_clock(self, time: datetime.datetime) -> None:
-        self._on_use()
+        """Set the clock, with its weekday."""
+        self._core.on_use()
         date = (time.year % 100, time.month, time.day, time.isoweekday() % 7)
-        self._board.clock(self._now)[:] = (*date, time.hour, time.minute, time.second)
+        self._board.clock(self._core.now)[:] = (*date, time.hour, time.minute, time.second)

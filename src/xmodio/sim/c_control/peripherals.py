@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
-from xmodio.ccbasic.tokens import FileAction, System, Token
+from xmodio.ccbasic.tokens import System, Token
 from xmodio.protocol.c_control.terminals import port_bit
-from xmodio.sim.c_control.board import EEPROM_WRITE_TIME, SLOWMODE_FACTOR, TIMER_TICK, Board
+from xmodio.sim.c_control.board import SLOWMODE_FACTOR, Board, decimal
 
 _PULSE_TIME = 2_000
 
@@ -23,22 +23,22 @@ class Peripherals:
             Token.READ_SYSTEM: self._read_system,
             Token.RXD: lambda: -bool(board.uart.buffer),
             Token.CTS: lambda: -1,  # the Station has no such wire
-            Token.EOF: lambda: -board.eeprom.at_end_of_file,
+            Token.EOF: lambda: -board.file.at_end,
         }
         self.writes: dict[int, Callable[..., None]] = {
-            Token.WRITE_PORT: lambda value, index: self._drive(_bit(index), -bool(value)),
+            Token.WRITE_PORT: lambda value, index: self._drive(_bit(index), -bool(value & 0xFF)),
             Token.WRITE_BYTEPORT: lambda value, index: self._drive(
                 0xFF << _shift(index), value << _shift(index)
             ),
             Token.WRITE_WORDPORT: lambda value: self._drive(0xFFFF, value),
             Token.WRITE_DA: lambda value, index: None,  # led to no terminal of the Station
             Token.WRITE_SYSTEM: self._write_system,
-            Token.PRINT_NUMBER: lambda value: board.transmit(b"%d" % value),
+            Token.PRINT_NUMBER: lambda value: board.transmit(decimal(value)),
             Token.PUT: lambda value: board.transmit(bytes([value & 0xFF])),
-            Token.PAUSE: self._pause,
+            Token.PAUSE: lambda ticks: board.pause(ticks & 0xFFFF),
         }
         self.commands: dict[int, Callable[..., None]] = {
-            Token.TOG: self._toggle,
+            Token.TOG: lambda index: ports.toggle(_bit(index), board.seconds),
             Token.PULSE: self._pulse,
             Token.DEACT_PORT: lambda index: ports.release(_bit(index), board.seconds),
             Token.DEACT_BYTEPORT: lambda index: ports.release(0xFF << _shift(index), board.seconds),
@@ -48,34 +48,14 @@ class Peripherals:
             Token.SLOWMODE: self._set_slowmode,
         }
 
-    def file(self, top: int, action: int) -> int | None:
-        """Carry out a file token, and return the word that it read, if any."""
-        eeprom = self._board.eeprom
-        if action == FileAction.INPUT:
-            return eeprom.read()
-        if action in (FileAction.READ, FileAction.WRITE, FileAction.APPEND):
-            eeprom.open(action)
-        elif action == FileAction.PRINT:
-            eeprom.write(top)
-            self._board.time += EEPROM_WRITE_TIME
-        elif action == FileAction.CLOSE:
-            eeprom.close()
-            self._board.time += EEPROM_WRITE_TIME
-        return None
-
     def _drive(self, mask: int, levels: int) -> None:
         self._board.ports.drive(mask, levels, self._board.seconds)
 
-    def _toggle(self, index: int) -> None:
-        self._drive(_bit(index), ~self._board.ports.levels)
-
     def _pulse(self, index: int) -> None:
-        self._toggle(index)
-        self._board.time += _PULSE_TIME
-        self._toggle(index)
-
-    def _pause(self, ticks: int) -> None:
-        self._board.time += (ticks & 0xFFFF) * TIMER_TICK
+        board = self._board
+        board.ports.drive_inverted(_bit(index), board.seconds)
+        board.time += _PULSE_TIME
+        board.ports.drive_inverted(_bit(index), board.seconds)
 
     def _set_baud(self, setting: int) -> None:
         self._board.uart.setting = setting
@@ -91,8 +71,8 @@ class Peripherals:
             System.TIMER: board.timer,
             System.FREQ: board.frequencies[0],
             System.FREQ2: board.frequencies[1],
-            System.FILEFREE: board.eeprom.free_words,
-            System.FILE_LENGTH: board.eeprom.file_length,
+            System.FILEFREE: board.file.free_words,
+            System.FILE_LENGTH: board.file.length,
         }
         return values.get(field, 0)
 
@@ -101,7 +81,7 @@ class Peripherals:
         if field <= System.SECOND:
             board.clock(board.time)[field] = value & 0xFF
         elif field == System.TICKS:
-            board.tone_ticks = value & 0xFFFF
+            board.set_tone(value & 0xFFFF)
 
 
 def _bit(index: int) -> int:

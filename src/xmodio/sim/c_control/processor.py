@@ -11,15 +11,16 @@ from xmodio.ccbasic.tokens import (
     FIRST_STOP,
     OPERANDS,
     STACK_WORDS,
-    VARIABLE_BYTES,
+    FileAction,
     Token,
 )
 from xmodio.errors import XmodioError
-from xmodio.sim.c_control.board import EEPROM_READ_TIME, Board
+from xmodio.sim.c_control.board import Board
 from xmodio.sim.c_control.peripherals import Peripherals
 
 _RETURN_ADDRESSES = 4
-_JUMP_TIME = 4 * EEPROM_READ_TIME  # the EEPROM must be given the new address
+_BYTE_TIME = 160  # µs for each byte of code: fitted to the emulated firmware
+_JUMP_TIME = 4 * _BYTE_TIME  # the EEPROM must be given the new address
 _DEFAULT_SEED = 1808
 _CR = 13
 
@@ -35,9 +36,9 @@ class Processor:
         self._board = board
         self.address = CODE_START
         self.ended = False
+        self.overwritten_because: str | None = None
         self._stack = deque([0] * STACK_WORDS, maxlen=STACK_WORDS)
         self._returns: list[int] = []
-        self._seed = _DEFAULT_SEED
         self._typed, self._typed_sign = 0, 1  # INPUT's number so far
         self._handler = 0
         self._interrupt_due = False
@@ -53,10 +54,10 @@ class Processor:
             **{token: partial(self._push_from, read) for token, read in peripherals.reads.items()},
             **{token: partial(self._top_to, write) for token, write in peripherals.writes.items()},
             **peripherals.commands,
-            Token.FILE: lambda action: self._push_if_any(peripherals.file(stack[-1], action)),
+            Token.FILE: self._use_file,
             Token.CLEAR: lambda: stack.extend([0] * STACK_WORDS),
             Token.PUSH: self._push,
-            Token.LOOKTAB: lambda table: self._push(self._board.eeprom.word(table + 2 * stack[-1])),
+            Token.LOOKTAB: self._look_up,
             Token.LOAD_BIT: lambda index: self._push(load(self._board, "bit", index)),
             Token.LOAD_BYTE: lambda index: self._push(load(self._board, "byte", index)),
             Token.LOAD_WORD: lambda index: self._push(load(self._board, "word", index)),
@@ -110,7 +111,7 @@ class Processor:
         board = self._board
         value = board.eeprom.data[self.address]
         self.address = (self.address + 1) % EEPROM_SIZE
-        board.time += EEPROM_READ_TIME * board.slowdown
+        board.work(_BYTE_TIME)
         return value
 
     def _operand(self, kind: str) -> int:
@@ -119,15 +120,15 @@ class Processor:
     def _push(self, value: int) -> None:
         self._stack.append(signed(value))
 
-    def _push_if_any(self, value: int | None) -> None:
-        if value is not None:
-            self._push(value)
-
     def _push_from(self, read: Callable[..., int], *operands: int) -> None:
         self._push(read(*operands))
 
     def _top_to(self, write: Callable[..., None], *operands: int) -> None:
         write(self._stack[-1], *operands)
+
+    def _look_up(self, table: int) -> None:
+        self._push(self._board.eeprom.word(table + 2 * self._stack[-1]))
+        self._board.work(_JUMP_TIME + 2 * _BYTE_TIME)
 
     def _unary(self, function: Callable[[int], int]) -> None:
         self._stack[-1] = signed(function(self._stack[-1]))
@@ -139,7 +140,7 @@ class Processor:
 
     def _jump(self, target: int) -> None:
         self.address = target % EEPROM_SIZE
-        self._board.time += _JUMP_TIME * self._board.slowdown
+        self._board.work(_JUMP_TIME)
 
     def _jump_if_zero(self, target: int) -> None:
         if self._stack[-1] == 0:
@@ -176,11 +177,24 @@ class Processor:
             self._jump(address)
 
     def _randomize(self) -> None:
-        self._seed = self._stack[-1] or signed(self._board.timer) or _DEFAULT_SEED
+        self._board.seed = self._stack[-1] or signed(self._board.timer) or _DEFAULT_SEED
 
     def _rand(self) -> None:
-        self._seed = self._seed * 251 & 0xFFFF
-        self._push(self._seed)
+        self._board.seed = self._board.seed * 251 & 0xFFFF
+        self._push(self._board.seed)
+
+    def _use_file(self, action: int) -> None:
+        board = self._board
+        if action == FileAction.INPUT:
+            self._push(board.file.read())
+        elif action in (FileAction.READ, FileAction.WRITE, FileAction.APPEND):
+            board.file.open(action)
+        elif action == FileAction.PRINT:
+            self.overwritten_because = board.file.write(self._stack[-1])
+            board.time += board.traits.write_time
+        elif action == FileAction.CLOSE:
+            board.file.close()
+            board.time += board.traits.write_time
 
     def _print_text(self) -> None:
         for _ in range(EEPROM_SIZE):
@@ -202,27 +216,24 @@ class Processor:
         self.address = (self.address - 1) % EEPROM_SIZE
 
     def _sys(self, target: int) -> None:
-        self.address = (self.address - 3) % EEPROM_SIZE
         raise SysCallError(f"SYS &H{target:X}")
 
 
 def load(board: Board, kind: str, index: int) -> int:
     memory = board.variables
     if kind == "bit":
-        return -(memory[index // 8 % VARIABLE_BYTES] >> index % 8 & 1)
+        return -(memory[index // 8] >> index % 8 & 1)
     if kind == "byte":
-        return memory[index % VARIABLE_BYTES]
-    start = 2 * index % VARIABLE_BYTES
-    return signed(memory[start] << 8 | memory[start + 1])
+        return memory[index]
+    return signed(memory[2 * index] << 8 | memory[2 * index + 1])
 
 
 def store(board: Board, kind: str, index: int, value: int) -> None:
     memory = board.variables
     if kind == "bit":
-        cell, bit = index // 8 % VARIABLE_BYTES, 1 << index % 8
+        cell, bit = index // 8, 1 << index % 8
         memory[cell] = memory[cell] | bit if value else memory[cell] & ~bit
     elif kind == "byte":
-        memory[index % VARIABLE_BYTES] = value & 0xFF
+        memory[index] = value & 0xFF
     else:
-        start = 2 * index % VARIABLE_BYTES
-        memory[start : start + 2] = (value & 0xFFFF).to_bytes(2)
+        memory[2 * index : 2 * index + 2] = (value & 0xFFFF).to_bytes(2)

@@ -8,21 +8,28 @@ from contextlib import AbstractAsyncContextManager
 
 from xmodio.ccbasic import Program, load_program
 from xmodio.devices.c_control.agent import agent_program
+from xmodio.errors import XmodioError
 from xmodio.sim import serving
 from xmodio.sim.base import Simulator
 from xmodio.sim.c_control.board import SECOND
+from xmodio.sim.c_control.core import Core
 from xmodio.sim.c_control.machine import Machine
-from xmodio.sim.c_control.processor import Processor, SysCallError
-from xmodio.support import checks
+from xmodio.sim.c_control.traits import Traits
+from xmodio.support import checks, clock
 from xmodio.transport.base import LineSettings, Receiver, Transport
 
 log = logging.getLogger("xmodio.sim")
 
 _SHORTEST_SLEEP = 0.001
-_BUSY_SLEEP = 0.004
-# How far an answer may run without taking time: the largest data file, or a short routine.
-_INSTANT_LOADER_STEPS = 30_000
-_INSTANT_TOKENS = 2_000
+_BUSY_SLICE = 4_000  # µs
+
+
+class _OpenMachine(Machine):
+    """A machine whose core its simulator drives."""
+
+    @property
+    def core(self) -> Core:
+        return self._core
 
 
 class CControlSimulator(Simulator):
@@ -31,7 +38,12 @@ class CControlSimulator(Simulator):
     `program` (compiled, or the path of a source or `.DAT` file) is in its EEPROM, and `start`
     presses Start. `agent` is short for both, with the I/O agent. Programs always run at the
     Station's speed, but without `timing` what a received byte sets off happens at once.
-    `error` is set when a program has stopped at SYS.
+    `error` is set when a program has stopped at SYS, or has overwritten itself.
+
+    The other options are ways in which a real Station may differ. `blank` is an EEPROM that has
+    never been written. `byte_gap` is the seconds of silence before each byte that it sends, and
+    `write_time` those of a write to the EEPROM. With `echo_first` it echoes a byte of an upload
+    before it stores it. With `reset_noise`, Reset and power-on put a zero byte on the line.
     """
 
     def __init__(
@@ -41,6 +53,11 @@ class CControlSimulator(Simulator):
         agent: bool = False,
         program: Program | str | os.PathLike[str] | None = None,
         start: bool = False,
+        blank: bool = False,
+        byte_gap: float = 0.0,
+        write_time: float = 0.005,
+        echo_first: bool = False,
+        reset_noise: bool = False,
     ) -> None:
         # The machine has a serial port of its own, so the line adds no time.
         super().__init__("c-control", LineSettings(9600))
@@ -51,23 +68,37 @@ class CControlSimulator(Simulator):
             program = agent_program()
         if isinstance(program, str | os.PathLike):
             program = load_program(program)
-        self.machine = Machine(program)
-        self.error: SysCallError | None = None
+        machine = _OpenMachine(program)
+        self.machine: Machine = machine
+        self._core = machine.core
+        if checks.boolean("blank", blank):
+            if program is not None:
+                raise ValueError("a blank Station holds neither the agent nor a program")
+            self._core.board.erase()
+        self._core.board.traits = Traits(
+            byte_gap=round(checks.number("byte_gap", byte_gap, 0, 1) * SECOND),
+            write_time=round(checks.number("write_time", write_time, 0, 1) * SECOND),
+            echo_first=checks.boolean("echo_first", echo_first),
+            reset_noise=checks.boolean("reset_noise", reset_noise),
+        )
+        self.error: XmodioError | None = None
         self._loop: asyncio.AbstractEventLoop | None = None
-        self._timer: asyncio.Handle | None = None
+        self._timer: asyncio.Handle | clock.Timer | None = None
         self._caught_up_at = 0.0
         self._catch_up()
         if agent:
             self.machine.press_start()
-            self._run_instantly()  # until it listens
-        self.machine._on_use = self._wake
+            self._core.run_instantly()  # until it listens
+        self._core.on_use = self._wake
         if checks.boolean("start", start):
             self.press_start()
 
     def press_start(self) -> None:
+        """Run the stored program. This works only in stand-by."""
         self.machine.press_start()
 
     def press_reset(self) -> None:
+        """Go to stand-by, with all outputs off."""
         self.machine.press_reset()
         self.error = None
 
@@ -94,43 +125,15 @@ class CControlSimulator(Simulator):
 
     def _receive(self, byte: int) -> None:
         self._wake()
-        machine, board = self.machine, self.machine._board
-        untimed = not self._timing or self._collected is not None
-        if self._collected is not None and not machine._waits_for_byte:
-            self._guarded(self._run_instantly)  # `exchange` has no clock to get it to its GET
-        if (
-            untimed
-            and machine._waits_for_byte
-            and not machine.unread
-            and board.time <= machine._now
-        ):
-            board.uart.buffer.append(byte)
-            machine._waits_for_byte = False
-            self._guarded(self._run_instantly)
-        else:
-            board.uart.feed(bytes([byte]), machine._now)
-
-    def _run_instantly(self) -> None:
-        """Run until the machine waits for a byte or for time, and leave its clock where it is."""
-        machine, board = self.machine, self.machine._board
-        if board.time > machine._now:
-            return  # in the middle of a PAUSE
-        try:
-            for _ in range(_INSTANT_TOKENS if machine.running else _INSTANT_LOADER_STEPS):
-                firmware = machine._firmware
-                if isinstance(firmware, Processor) and firmware.about_to_pause:
-                    break
-                board.time = machine._now
-                if firmware is None or not machine._step(firmware):
-                    break
-        finally:
-            board.time = machine._now
-            board.uart.flush()
+        core, without_clock = self._core, self._collected is not None
+        if without_clock and not core.idle:
+            self._guarded(core.run_instantly)  # nothing else gets it to its GET
+        self._guarded(lambda: core.receive(byte, at_once=without_clock or not self._timing))
 
     def _guarded(self, run: Callable[[], None]) -> None:
         try:
             run()
-        except SysCallError as error:
+        except XmodioError as error:
             self.error = error
             log.warning("sim://%s: %s", self.name, error)
         self._send(self.machine.read())
@@ -158,14 +161,10 @@ class CControlSimulator(Simulator):
     def _tick(self) -> None:
         self._catch_up()
         self._timer = None
-        machine, board = self.machine, self.machine._board
-        due = [queue[0][0] for queue in (board.uart.arriving, board.uart.leaving) if queue]
-        if machine._firmware is not None and (board.uart.buffer or not machine._waits_for_byte):
-            soonest = machine._now + (round(_BUSY_SLEEP * SECOND) if machine.running else 0)
-            due.append(max(board.time, soonest))
-        if due and self._loop is not None:
-            delay = max((min(due) - machine._now) / SECOND, _SHORTEST_SLEEP)
-            self._timer = self._loop.call_later(delay, self._tick)
+        due = self._core.next_event(_BUSY_SLICE)
+        if due is not None and self._loop is not None:
+            delay = max((due - self._core.now) / SECOND, _SHORTEST_SLEEP)
+            self._timer = clock.call_later(delay, self._tick)
 
 
 class _WakingTransport(serving.InProcessTransport):

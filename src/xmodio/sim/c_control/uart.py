@@ -5,7 +5,9 @@ from collections import deque
 _BUFFER = 8
 _DEFAULT_SETTING = 0xC0  # 9600 baud
 _PRESCALERS = (1, 3, 4, 13)
-_BYTE_AT_FULL_SPEED = 80  # µs: 10 bits at 125,000 baud
+_BIT_AT_FULL_SPEED = 8  # µs
+_BITS_RECEIVED = 10
+_BITS_SENT = 11  # the firmware leaves the line idle for one
 MAX_BACKLOG = 1 << 20
 
 
@@ -20,19 +22,23 @@ class Uart:
         self.leaving: deque[tuple[int, int]] = deque()
         self._sent = bytearray()
 
-    def _byte_time(self, divider: int) -> int:
-        return _BYTE_AT_FULL_SPEED * _PRESCALERS[self.setting >> 6] << (divider & 7)
+    def _bit_time(self, divider: int) -> int:
+        return _BIT_AT_FULL_SPEED * _PRESCALERS[self.setting >> 6] << (divider & 7)
 
     @property
     def transmit_time(self) -> int:
-        return self._byte_time(self.setting >> 3)
+        return _BITS_SENT * self._bit_time(self.setting >> 3)
+
+    @property
+    def unread(self) -> int:
+        return len(self.arriving) + len(self.buffer)
 
     def feed(self, data: bytes, now: int) -> None:
         time = max(now, self.arriving[-1][0]) if self.arriving else now
         room = MAX_BACKLOG - len(self.arriving)
         self.overruns += len(data[room:])
         for value in data[:room]:
-            time += self._byte_time(self.setting)
+            time += _BITS_RECEIVED * self._bit_time(self.setting)
             self.arriving.append((time, value))
 
     def receive_until(self, now: int) -> None:
