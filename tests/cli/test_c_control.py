@@ -6,7 +6,7 @@ import pytest
 
 from tests.support import ROOT, cli, python
 from xmodio.ccbasic import Program, compile_source, load_program
-from xmodio.sim.c_control import CControlSimulator
+from xmodio.sim.c_control import CControlSimulator, ProgramOverwrittenError
 
 EXAMPLES = ROOT / "examples" / "c_control"
 LOGGER = compile_source("open#: print# 7: print# -8: close#\nsyscode &H81 sysend")
@@ -74,6 +74,14 @@ def test_run_stops_at_sys(folder):
     done = cli("ccbasic", "run", "sys.bas")
     assert (done.code, done.out) == (1, "1\n")
     assert "line 2" in done.err
+
+
+def test_run_says_where_a_program_overwrites_itself(folder):
+    (folder / "log.bas").write_text("pause 1\nprint# 1\npause 5: print 2")
+    done = cli("ccbasic", "run", "log.bas", "--fast", "--seconds=1min")
+    assert (done.code, done.out) == (1, "2\n")
+    assert "log.bas:2: warning: PRINT# without OPEN#" in done.err
+    assert "overwritten itself: PRINT# without OPEN# (line 2)" in done.err
 
 
 @pytest.mark.parametrize("option", ["--set=K1=1", "--set=A1=3", "--set=P1", "--encoding=hex"])
@@ -149,10 +157,23 @@ async def test_nothing_is_erased_without_a_backup(logged):
     assert sim.machine.data_file == [7, -8]
 
 
-async def test_install_agent_needs_no_force_where_no_data_is_logged():
-    async with CControlSimulator().serve_pty() as url:
-        assert "Press Start" in (await ccontrol("install-agent", url)).out
+@pytest.mark.parametrize("flags", [(), ("--no-backup",)])
+@pytest.mark.parametrize("options", [{}, {"blank": True}, {"program": LOGGER}])
+async def test_install_agent_needs_no_force_where_no_data_is_logged(options, flags):
+    async with CControlSimulator(**options).serve_pty() as url:
+        assert "Press Start" in (await ccontrol("install-agent", url, *flags)).out
         assert "the I/O agent" in (await ccontrol("info", url)).out
+
+
+async def test_a_program_that_has_overwritten_its_length_can_be_replaced():
+    sim = CControlSimulator(program=compile_source("print# 30000"), start=True)
+    with pytest.raises(ProgramOverwrittenError):
+        sim.machine.run(1)
+    async with sim.serve_pty() as url:
+        done = await ccontrol("upload", "new.bas", url)
+        assert (done.code, "--force --no-backup" in done.err) == (1, True)
+        sim.press_reset()
+        assert (await ccontrol("upload", "new.bas", url, "--force", "--no-backup")).code == 0
 
 
 async def test_download_set_clock_and_log(logged):

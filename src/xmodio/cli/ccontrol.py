@@ -16,12 +16,15 @@ from xmodio.cli import output
 from xmodio.cli.arguments import Json, Timeout, Url, link_options
 from xmodio.cli.ccbasic import ProgramFile, load
 from xmodio.cli.files import save
-from xmodio.cli.info import agent_facts
 from xmodio.devices.c_control import CControlStation, StationStatus
 from xmodio.devices.c_control.agent import agent_program
-from xmodio.errors import XmodioError
+from xmodio.devices.c_control.description import agent_facts
+from xmodio.errors import ProtocolError, XmodioError
+from xmodio.support import user_paths
 
 T = TypeVar("T")
+
+_NO_PROGRAM = b"\xff"
 
 app = typer.Typer(
     help="Load and read a Conrad C-Control Station. Press its Reset first.", no_args_is_help=True
@@ -153,7 +156,7 @@ def _with_station(
 
 async def _standby_facts(station: CControlStation) -> dict[str, Any]:
     version, program = await station.version(), await station.download()
-    kinds = {agent_program().code: "the I/O agent", b"\xff": "none"}
+    kinds = {agent_program().code: "the I/O agent", _NO_PROGRAM: "none"}
     return {
         "firmware": version,
         "program": kinds.get(program.code, "a user's program"),
@@ -195,12 +198,28 @@ def _replace_program(
                 raise
         output.say(f"{len(program.code):,} bytes are stored and verified. Press Start to run them.")
 
-    async def save_then_store(station: CControlStation) -> bool:
+    async def save_old(station: CControlStation) -> bool:
+        """Says whether there was logged data to save."""
+        old = await (station.download() if no_backup else _whole_program(station))
         if not no_backup:
-            _back_up("the old program", folder, ".dat", format_dat(await _whole_program(station)))
-        if not force and (words := await station.read_data_file()):
-            _back_up(f"{len(words):,} logged words", folder, "-log.txt", _format_words(words))
+            _back_up("the old program", folder, ".dat", format_dat(old))
+        # No program, no data. And a blank Station that is asked for it sends until Reset.
+        if force or old.code == _NO_PROGRAM or not (words := await station.read_data_file()):
             return False
+        _back_up(f"{len(words):,} logged words", folder, "-log.txt", _format_words(words))
+        return True
+
+    async def save_then_store(station: CControlStation) -> bool:
+        await station.version()
+        try:
+            if not (force and no_backup) and await save_old(station):
+                return False
+        except ProtocolError as error:
+            error.args = (
+                f"{error}. Nothing was uploaded. If the old program has overwritten itself, it "
+                "cannot be saved: --force --no-backup replaces it unread",
+            )
+            raise
         await store(station)
         return True
 
@@ -228,9 +247,12 @@ def _format_words(words: list[int]) -> bytes:
 
 
 def _check_output(out: Path | None, force: bool) -> None:
-    if out is not None and (out.is_dir() or not out.parent.is_dir()):
+    if out is None:
+        return
+    user_paths.refuse_device(out)
+    if out.is_dir() or not out.parent.is_dir():
         raise ValueError(f"{out}: is no name for a file in a folder that exists")
-    if out is not None and out.is_file() and not force:
+    if out.is_file() and not force:
         raise ValueError(f"{out}: exists already; --force replaces it")
 
 

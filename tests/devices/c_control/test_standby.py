@@ -4,6 +4,7 @@ import datetime
 import pytest
 
 import xmodio
+from tests.devices.c_control.readings import READINGS
 from tests.support import ScriptedDevice, requests_seen
 from xmodio import CControlStation
 from xmodio.ccbasic import Program, compile_source
@@ -16,9 +17,9 @@ PROGRAM = Program(bytes(range(256)) + b"\xff", b"\x9d\x81")
 LOGGER = "define i word\nopen#\nfor i=-2 to 2\nprint# i*16000\nnext\nclose#"
 
 
-@pytest.fixture(params=[False, True], ids=["instant", "timed"])
+@pytest.fixture(params=READINGS)
 def sim(request):
-    return CControlSimulator(timing=request.param)
+    return CControlSimulator(**request.param)
 
 
 @pytest.fixture
@@ -66,9 +67,10 @@ async def test_upload_and_download(sim, station):
     assert sim.machine.overruns == 0
 
 
-async def test_the_largest_program():
+@pytest.mark.parametrize("options", ["", "timing=1", "timing=1&byte_gap=0.002"])
+async def test_the_largest_program(options):
     program = Program(bytes(range(46)) * 178)
-    async with CControlStation.open("sim://c-control") as station:
+    async with CControlStation.open(f"sim://c-control?{options}") as station:
         await station.upload(program)
         assert await station.download() == program
 
@@ -175,13 +177,39 @@ async def test_the_data_file_ends_at_its_length_and_needs_a_reset(sim, station, 
     assert "press Reset" in caplog.text
     with pytest.raises(xmodio.ProtocolError, match="press Reset"):
         await station.version()
-    with pytest.raises(xmodio.ReplyTimeoutError, match="only nothing"):
-        await station.receive(timeout=1)
+    with pytest.raises(xmodio.ReplyTimeoutError, match=r"only (nothing|00) in"):
+        await station.receive(2, timeout=1)
     sim.press_reset()
     await station.upload(PROGRAM)
     caplog.clear()
     assert await station.read_data_file() == []
     assert caplog.text == ""
+
+
+async def test_a_full_data_file_of_the_longest_words():
+    source = "open#\n#x print# &H8000: print# -32767: if filefree > 1 then x\nclose#"
+    sim = CControlSimulator(timing=True, program=compile_source(source), start=True)
+    sim.machine.run(60)
+    async with CControlStation.open(sim.transport()) as station:
+        assert await station.read_data_file() == [-32768, -32767] * 2037
+
+
+async def test_a_blank_station(caplog):
+    sim = CControlSimulator(timing=True, blank=True)
+    async with CControlStation.open(sim.transport()) as station:
+        assert await station.download() == Program(b"\xff")
+        assert await station.read_data_file() == []
+        assert "press Reset" in caplog.text
+        with pytest.raises(xmodio.ReplyTimeoutError, match="only nothing"):
+            await station.receive(timeout=1)
+        sim.press_reset()
+        await station.upload(PROGRAM)
+
+
+async def test_a_short_timeout_is_enough_for_an_upload(sim):
+    async with CControlStation.open(sim.transport(), timeout=0.05, retries=0) as station:
+        await station.upload(PROGRAM)
+    assert sim.machine.eeprom[4:261] == PROGRAM.code
 
 
 async def test_lines_and_bytes(sim, station):
@@ -232,7 +260,8 @@ async def test_output_that_nobody_reads_is_bounded():
         lambda s: s.release_pin("K1"),
         lambda s: s.read_analog("T1"),
         lambda s: s.read_pin(7),
-        lambda s: s.set_tone(1),
+        *(lambda s, hertz=hertz: s.set_tone(hertz) for hertz in (1, 4001, 6000, 11_000)),
+        lambda s: s.channel("TONE").write(25_000),
     ],
 )
 async def test_a_wrong_argument_sends_nothing(call):

@@ -29,6 +29,7 @@ def parsed(request, reply):
         (standby.read_syscode(2), b"\x09", bytes(range(255)), b"\0\1"),
         (standby.read_data_file(), b"\r", b"0\r", []),
         (standby.read_data_file(), b"\r", b"4\r-32768\r7\r", [-32768, 7]),
+        (standby.read_data_file(), b"\r", b"4\r-P513\r7\r", [-32768, 7]),
         (
             agent.read(0),
             b"r04EW",
@@ -51,7 +52,9 @@ def test_what_follows_the_data_file_is_not_part_of_it():
     assert standby.read_data_file().parse(bytearray(b"2\r5\r-1\r-1\r-"))[0] == [5]
 
 
-@pytest.mark.parametrize("reply", [b"x", b"9999\r", b"3\r", b"2\r40000\r", b"2\r1x\r", b"2\r\r"])
+@pytest.mark.parametrize(
+    "reply", [b"x", b"9999\r", b"3\r", b"2\r40000\r", b"2\r1x\r", b"2\r\r", b"-2\r", b"2\rP513\r"]
+)
 def test_a_malformed_data_file(reply):
     with pytest.raises(ProtocolError):
         standby.read_data_file().parse(bytearray(reply))

@@ -95,7 +95,7 @@ class CControlStation(Device):
         await self._in_standby(self._standby.set_clock(time), "set clock", True)
 
     async def read_data_file(self) -> list[int]:
-        """The logged words. Unless there are none, the Station needs a Reset afterwards."""
+        """The logged words. The Station needs a Reset afterwards, unless its file is empty."""
         return await self._in_standby(self._standby.read_data_file(), "read of the data file")
 
     # With your own program running
@@ -140,7 +140,8 @@ class CControlStation(Device):
         """The next line that the program has printed, without its end."""
         b"x".decode(encoding, "replace")  # an unknown encoding must not cost a line
         line = await self._inbox.take(lambda data: data.find(b"\n") + 1, _wait(timeout))
-        return line.rstrip(b"\r\n").decode(encoding, "backslashreplace")
+        # No printed text holds a zero, but a line reads as one while the Station is reset.
+        return line.lstrip(b"\0").rstrip(b"\r\n").decode(encoding, "backslashreplace")
 
     # With the agent running
 
@@ -174,7 +175,7 @@ class CControlStation(Device):
         return (await self.status()).temperatures[name.upper()]
 
     async def set_tone(self, hertz: float) -> None:
-        """Sound the beeper until further notice; 0 silences it."""
+        """Sound the beeper at 8 to 4,000 Hz until further notice; 0 silences it."""
         await self._channels.tone().write(hertz)
 
     def pin(

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from xmodio.errors import PortError, ProtocolError, ReplyTimeoutError, XmodioError
 from xmodio.link.link import Link
 from xmodio.link.wire import show
+from xmodio.support import clock
 
 CAPACITY = 1 << 16
 _SILENCE = 0.25
@@ -59,21 +60,21 @@ class Inbox:
 
     async def take(self, size: Callable[[bytearray], int], timeout: float) -> bytes:
         """Wait until `size` finds something to take. A time-out or cancelling takes nothing."""
-        link, loop = self._link, asyncio.get_running_loop()
-        deadline = loop.time() + timeout
+        link = self._link
+        deadline = clock.now() + timeout
         while not (count := size(self._data)):
             if gap := self._gap:
                 self.clear()
                 raise gap
             if not link.connected:
                 raise PortError(f"{link.name}: the port is closed or lost")
-            if loop.time() >= deadline:
+            if clock.now() >= deadline:
                 raise ReplyTimeoutError(
                     f"{link.name}: the program has sent only {show(self._data)} in {timeout:g} s. "
                     "If it is not running, press Start"
                 )
             with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout_at(min(deadline, loop.time() + _PORT_CHECK)):
+                async with clock.timeout_at(min(deadline, clock.now() + _PORT_CHECK)):
                     await self._arrived.wait()
         taken = bytes(self._data[:count])
         del self._data[:count]

@@ -14,6 +14,7 @@ from xmodio.errors import DeviceError, ProtocolError, ReplyTimeoutError, XmodioE
 from xmodio.link.link import Link
 from xmodio.link.steps import Listen, ask
 from xmodio.protocol.c_control import standby as requests
+from xmodio.protocol.c_control.echo import EchoError
 from xmodio.protocol.request import Request
 
 T = TypeVar("T")
@@ -25,6 +26,7 @@ _HALF_WRITTEN = (
 )
 # How long to listen for bytes that should not come: an EEPROM write, and an adapter's latency.
 _SILENCE = 0.1
+_SLOWEST_REPLY = 4  # times as long as its bytes need
 
 
 class Standby:
@@ -52,7 +54,7 @@ class Standby:
         except (ReplyTimeoutError, ProtocolError, DeviceError) as error:
             if streaming:
                 self._inbox.ignore_until_silence()  # the script has kept the stream from it
-            if advice not in str(error):
+            if advice not in str(error) and not isinstance(error, EchoError):
                 error.args = (f"{error}. {advice}",)
             raise
 
@@ -117,19 +119,20 @@ class Standby:
             words = yield from self.advised(self._read_words(), "Press Reset, and try again")
         finally:
             self._inbox.ignore_until_silence()
-        if words:
-            log.warning(
-                "%s: press Reset on the Station: it goes on sending after its data file",
-                self._link.name,
-            )
-        else:
+        if words == []:
             self._inbox.stop_ignoring()
-        return words
+        else:
+            log.warning(
+                "%s: press Reset on the Station: it goes on sending %s",
+                self._link.name,
+                "after its data file" if words else "because its EEPROM is blank",
+            )
+        return words or []
 
-    def _read_words(self) -> Script[list[int]]:
+    def _read_words(self) -> Script[list[int] | None]:
         request = requests.read_data_file()
         words = yield from ask(request)
-        if not words and (yield Listen(wait=_SILENCE, until=bool)):
+        if words == [] and (yield Listen(wait=_SILENCE, until=bool)):
             raise ProtocolError(f"{self._link.name}: {request.name}: words follow a length of 0")
         return words
 
@@ -164,8 +167,8 @@ class Standby:
         return self._link.retried(lambda: self._read(request, expected, next(attempts) > 0))
 
     def _read(self, request: Request[bytes], expected: bytes | None, again: bool) -> Script[bytes]:
-        # The rest of a spoiled reading may take as long as a whole one.
-        yield self._drain(self._link.wire_time(request))
+        # The rest of a spoiled reading may take as long as a whole one, with gaps between bytes.
+        yield self._drain(_SLOWEST_REPLY * self._link.wire_time(request))
         if again:
             # One flipped bit makes a read command a load, whose length our repeats would supply.
             yield from ask(requests.version())

@@ -10,6 +10,7 @@ from typing import Any
 import attrs
 
 from xmodio.errors import ProtocolError
+from xmodio.protocol.c_control.echo import EchoError
 from xmodio.protocol.request import Parsed, Request
 
 TAGS = 64
@@ -17,8 +18,12 @@ _HEADER = 0xA1  # A for agent, and the version
 _OUTPUTS = struct.Struct(">BHHH")
 _INPUTS = struct.Struct(">8sH")
 _CRC_SIZE = 2
-# What the agent's BASIC takes on the simulated Station, beyond the time on the wire.
-_DEVICE_TIME = 0.095
+# What the agent's BASIC takes beyond the time on the wire. A read takes 0.196 s in all, and its
+# reply begins within this time however busy the Station is. That of a write begins much later.
+_READ_TIME = 0.171
+_BUSY_WRITE_TIME = 0.5
+# The agent drops a write that takes it half a second to read, which it does from about 0.82 on.
+BEARABLE_LOAD = 0.75
 
 
 @attrs.frozen
@@ -59,9 +64,14 @@ def _request(name: str, letter: bytes, tag: int, value: int | None) -> Request[S
     writes = value is not None
     body = letter + _digits(tag, 1) + (b"" if value is None else _digits(value, 3))
     crc = crc_hqx(body, 0xFFFF)
+    frame = body + _digits(crc, 3)
     size = _OUTPUTS.size + (0 if writes else _INPUTS.size) + _CRC_SIZE
 
     def parse(reply: bytearray) -> Parsed[State]:
+        if reply.startswith(frame):
+            error = EchoError()
+            error.may_have_happened = writes  # a Station may listen behind an adapter that echoes
+            return error, len(reply)
         if len(reply) < size:
             return None
         if reply[0] != _HEADER:
@@ -72,7 +82,8 @@ def _request(name: str, letter: bytes, tag: int, value: int | None) -> Request[S
         inputs = () if writes else _INPUTS.unpack_from(reply, _OUTPUTS.size)
         return State(*_OUTPUTS.unpack_from(reply)[1:], *inputs), size
 
-    return Request(name, body + _digits(crc, 3), parse, size, _DEVICE_TIME, writes=writes)
+    device_time = _BUSY_WRITE_TIME if writes else _READ_TIME
+    return Request(name, frame, parse, size, device_time, writes=writes)
 
 
 def _digits(value: int, count: int) -> bytes:

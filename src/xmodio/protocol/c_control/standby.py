@@ -5,7 +5,8 @@ import itertools
 import re
 
 from xmodio.ccbasic.tokens import MAX_CODE, MAX_SYSCODE
-from xmodio.errors import DeviceError, ProtocolError
+from xmodio.errors import ProtocolError
+from xmodio.protocol.c_control.echo import EchoError
 from xmodio.protocol.request import Parsed, Request
 
 _VERSION = 1
@@ -24,14 +25,16 @@ _EEPROM_WRITE_TIME = 0.01
 _SYSCODE_WRITE_TIME = 0.14
 _BANNER = re.compile(rb"CCTRL-BASIC Version [ -~]+")
 _WORD = re.compile(rb"0|-?[1-9][0-9]{0,4}")
+_LOWEST_WORD = b"-P513"  # how the firmware prints -32768
+_BLANK_LENGTH = b"-1\r"
 _LONGEST_LENGTH = len(b"8188\r")
 _LONGEST_WORD = len(b"-32768\r")
 
 
 def version() -> Request[str]:
     def parse(reply: bytearray) -> Parsed[str]:
-        if reply == bytes([_VERSION]):
-            return DeviceError("the Station echoes, as it does in an unfinished upload"), 1
+        if reply[0] == _VERSION:
+            return EchoError(), len(reply)
         banner, end, _ = reply.partition(b"\r")
         if not end:
             return None
@@ -78,7 +81,8 @@ def read_program() -> Request[bytes]:
         end = start + length
         return (bytes(reply[start:end]), end) if len(reply) >= end else None
 
-    return Request("download", bytes([_SEND_PROGRAM]), parse, _LONGEST_LENGTH + MAX_CODE)
+    longest = _LONGEST_LENGTH + MAX_CODE
+    return Request("download", bytes([_SEND_PROGRAM]), parse, longest, _EEPROM_WRITE_TIME)
 
 
 def read_syscode(count: int = MAX_SYSCODE) -> Request[bytes]:
@@ -87,13 +91,20 @@ def read_syscode(count: int = MAX_SYSCODE) -> Request[bytes]:
     def parse(reply: bytearray) -> Parsed[bytes]:
         return (bytes(reply[:count]), MAX_SYSCODE) if len(reply) >= MAX_SYSCODE else None
 
-    return Request("machine code download", bytes([_SEND_SYSCODE]), parse, MAX_SYSCODE)
+    # The Station may still be storing the last byte of an upload.
+    frame = bytes([_SEND_SYSCODE])
+    return Request("machine code download", frame, parse, MAX_SYSCODE, _SYSCODE_WRITE_TIME)
 
 
-def read_data_file() -> Request[list[int]]:
-    """Unless the file is empty, the firmware goes on sending words until Reset."""
+def read_data_file() -> Request[list[int] | None]:
+    """Unless the result is [], the firmware goes on sending words until Reset.
 
-    def parse(reply: bytearray) -> Parsed[list[int]]:
+    It is None for a blank EEPROM, which has no file.
+    """
+
+    def parse(reply: bytearray) -> Parsed[list[int] | None]:
+        if _BLANK_LENGTH.startswith(reply[: len(_BLANK_LENGTH)]):
+            return (None, len(reply)) if len(reply) >= len(_BLANK_LENGTH) else None
         if (header := _length(reply)) is None:
             return None
         length, start = header
@@ -102,7 +113,7 @@ def read_data_file() -> Request[list[int]]:
         count = length // 2
         if reply.count(b"\r") <= count:
             return None
-        fields = reply[start:].split(b"\r", count)[:count]
+        fields = reply[start:].replace(_LOWEST_WORD, b"-32768").split(b"\r", count)[:count]
         if not all(_WORD.fullmatch(field) and -0x8000 <= int(field) <= 0x7FFF for field in fields):
             raise ProtocolError("the file holds something that is no 16-bit number")
         return [int(field) for field in fields], len(reply) if count else start

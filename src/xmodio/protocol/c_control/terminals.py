@@ -1,8 +1,10 @@
 """What the Station's ports are wired to."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
+from xmodio.ccbasic.tokens import HIGHEST_TONE, TONE_CLOCK
 from xmodio.support import checks
 
 TERMINALS = {f"P{n}": n for n in range(1, 7)}
@@ -19,7 +21,7 @@ MAINS = 8
 ANALOG = VOLTAGES | TEMPERATURES | {"SUPPLY": SUPPLY, "MAINS": MAINS}
 
 FULL_SCALE = 2.55
-_TONE_CLOCK = 250_000
+LOWEST_TONE = 8
 
 
 def look_up(what: str, name: Any, names: Mapping[str, int]) -> int:
@@ -36,13 +38,17 @@ def port_bit(port: int) -> int:
 
 
 def tone_hertz(ticks: int) -> float:
-    return _TONE_CLOCK / ticks if ticks else 0.0
+    return TONE_CLOCK / ticks if ticks else 0.0
 
 
 def tone_ticks(hertz: Any) -> int:
     frequency = checks.number("hertz", hertz)
     if frequency == 0:
         return 0
-    if not 8 <= frequency <= 25_000:
-        raise ValueError(f"hertz must be 0, or from 8 to 25000, not {hertz!r}")
-    return round(_TONE_CLOCK / frequency)
+    if not LOWEST_TONE <= frequency <= HIGHEST_TONE:
+        why = ": higher tones come out wrong, or hang the Station" * (frequency > HIGHEST_TONE)
+        raise ValueError(
+            f"hertz must be 0, or from {LOWEST_TONE} to {HIGHEST_TONE}, not {hertz!r}{why}"
+        )
+    # The nearest tone to the limit lies above it.
+    return max(round(TONE_CLOCK / frequency), math.ceil(TONE_CLOCK / HIGHEST_TONE))
