@@ -185,3 +185,8 @@ async def test_download_set_clock_and_log(logged):
     assert str(sim.machine.clock).startswith("2026-03-01 14:30")
     done = await ccontrol("log", url)
     assert (done.code, done.out, "press Reset" in done.err) == (0, "7\n-8\n", True)
+
+
+def test_info_knows_the_agent_that_0_1_0_installed():
+    url = f"sim://c-control?program={ROOT / 'tests' / 'released' / '0.1.0' / 'agent.dat'}"
+    assert "the I/O agent" in cli("ccontrol", "info", url).out

@@ -212,7 +212,7 @@ class CControlStation(_Device):
     def set_clock(self, time: datetime.datetime | None=None) -> None:
         """Set the clock, by default to local time. Reset and a power cut lose it."""
     def read_data_file(self) -> list[int]:
-        """The logged words. Unless there are none, the Station needs a Reset afterwards."""
+        """The logged words. The Station needs a Reset afterwards, unless its file is empty."""
     def send(self, data: bytes, *, allow_commands: bool=False) -> None:
         """Send up to 8 bytes, as many as the Station can buffer.
 
@@ -240,7 +240,7 @@ class CControlStation(_Device):
     def read_temperature(self, name: str) -> float:
         """T1 or T2, -25 to 102.5 °C."""
     def set_tone(self, hertz: float) -> None:
-        """Sound the beeper until further notice; 0 silences it."""
+        """Sound the beeper at 8 to 4,000 Hz until further notice; 0 silences it."""
     def pin(self, name: str, *, output: bool | None=None, active_low: bool=False) -> Channel[bool]:
         """A terminal, relay, key or LED as a channel. P1-P6 are inputs unless `output` is set."""
     def input(self, name: str) -> Channel[float]:

@@ -6,17 +6,20 @@ import sys
 import pytest
 
 import xmodio
-from tests.support import requests_seen
+from tests.devices.c_control.readings import READINGS
+from tests.support import ROOT, requests_seen
 from xmodio import AnalogValue, CControlStation, Poller, Quality
 from xmodio.protocol.c_control.terminals import OUTPUTS
 from xmodio.sim.c_control import CControlSimulator
 
 virtual = pytest.mark.virtual_time
+RELEASED_AGENT = ROOT / "tests" / "released" / "0.1.0" / "agent.dat"
+AS_INSTALLED = {"agent": False, "program": RELEASED_AGENT, "start": True, "timing": True}
 
 
-@pytest.fixture(params=[False, True], ids=["instant", "timed"])
+@pytest.fixture(params=[*READINGS, pytest.param(AS_INSTALLED, id="agent of 0.1.0")])
 def sim(request):
-    return CControlSimulator(agent=True, timing=request.param)
+    return CControlSimulator(**{"agent": True} | request.param)
 
 
 @pytest.fixture
@@ -83,6 +86,43 @@ async def test_tone(sim, station):
     assert sim.machine.tone == await station.channel("TONE").read() == 250_000 / 568
     await station.set_tone(0)
     assert sim.machine.tone == 0
+
+
+@virtual
+@pytest.mark.parametrize(
+    ("tone", "frequency"), [(4000, 0), (0, 30_000), (1100, 30_000), (4000, 17_000)]
+)
+async def test_a_busy_station_still_switches_at_the_first_try(sim, tone, frequency, caplog):
+    sim.machine.set_frequency(frequency)
+    async with CControlStation.open(sim.transport(), timeout=0.1, retries=0) as station:
+        await station.status()
+        await station.set_tone(tone)
+        assert sim.machine.tone == pytest.approx(tone, rel=0.01)
+        for level in (True, False):
+            await station.write_pin("K1", level)
+            assert await station.read_pin("K1") is level
+    assert caplog.text == ""
+
+
+@virtual
+async def test_a_tone_that_would_leave_the_agent_no_time_is_refused(sim, station):
+    sim.machine.set_frequency(30_000)
+    await station.status()
+    await station.write_pin("K1", True)
+    with pytest.raises(xmodio.DeviceError, match="30,000 Hz at the frequency input") as caught:
+        await station.set_tone(4000)
+    assert (caught.value.may_have_happened, sim.machine.tone) == (False, 0)
+    await station.write_pin("K1", False)
+
+
+@virtual
+async def test_a_frequency_that_rises_under_a_tone_is_warned_of_once(sim, station, caplog):
+    await station.set_tone(4000)
+    sim.machine.set_frequency(19_000)
+    for _ in range(2):
+        await station.status()
+    assert caplog.text.count("Switch the tone off") == 1
+    await station.set_tone(0)
 
 
 @virtual

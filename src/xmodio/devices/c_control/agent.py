@@ -16,7 +16,9 @@ from xmodio.link.link import Link
 from xmodio.link.steps import Listen, ask
 from xmodio.protocol.c_control import agent as requests
 from xmodio.protocol.c_control.agent import State
-from xmodio.protocol.c_control.terminals import OUTPUTS, TERMINALS, port_bit
+from xmodio.protocol.c_control.echo import EchoError
+from xmodio.protocol.c_control.load import background_load
+from xmodio.protocol.c_control.terminals import OUTPUTS, TERMINALS, port_bit, tone_hertz
 from xmodio.protocol.request import Request
 
 T = TypeVar("T")
@@ -44,6 +46,8 @@ class Agent:
         self.tone = OutputRecord()
         self.read_time = link.wire_time(requests.read(0))
         self._tag = 0
+        self._frequency = 0  # as last read
+        self._overloaded = False
 
     def read(self) -> Script[StationStatus]:
         state = yield from self._retried(lambda: ask(requests.read(self._next_tag())))
@@ -59,7 +63,13 @@ class Agent:
         return self._write(lambda tag: requests.release(tag, ports), self.targets(ports, None))
 
     def set_tone(self, ticks: int) -> Script[None]:
-        return self._write(lambda tag: requests.set_tone(tag, ticks), {self.tone: ticks})
+        if ticks and self._is_too_much(ticks):
+            raise DeviceError(
+                f"{self._link.name}: a tone of {tone_hertz(ticks):,.0f} Hz is refused: with "
+                f"{self._frequency:,} Hz at the frequency input, it could leave the agent too "
+                "little time to switch outputs. Choose a lower tone"
+            )
+        yield from self._write(lambda tag: requests.set_tone(tag, ticks), {self.tone: ticks})
 
     def targets(self, ports: int, level: int | None) -> Targets:
         return {record: level for bit, record in self.ports.items() if ports & bit}
@@ -84,6 +94,8 @@ class Agent:
                 if state := reply_in(received):
                     self._observe(state)
                     return
+                if request.frame in received:
+                    raise EchoError(f"{link.name}: {EchoError()}")
                 if not received:
                     break
             raise link.silence_error("a read from the agent")
@@ -122,6 +134,19 @@ class Agent:
             log.warning(
                 "%s: outputs no longer hold what was written, as after a power cut", self._link.name
             )
+        if state.analog:
+            self._frequency = state.frequency
+        was_overloaded, self._overloaded = self._overloaded, self._is_too_much(state.tone_ticks)
+        if self._overloaded and not was_overloaded:
+            log.warning(
+                "%s: the tone and %d Hz at the frequency input leave the agent so little time that "
+                "it may drop writes. Switch the tone off",
+                self._link.name,
+                self._frequency,
+            )
+
+    def _is_too_much(self, tone_ticks: int) -> bool:
+        return background_load(tone_hertz(tone_ticks), self._frequency) > requests.BEARABLE_LOAD
 
     def _next_tag(self) -> int:
         self._tag = (self._tag + 1) % requests.TAGS

@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from xmodio.ccbasic.tokens import HIGHEST_TONE
 from xmodio.channels import Change, Channel, Drive, Fetch, Script, Source
 from xmodio.devices.c_control.agent import Agent
 from xmodio.devices.c_control.status import StationStatus
@@ -73,7 +74,16 @@ class Channels:
             lambda hertz: [tone_ticks(hertz)],
             lambda ticks: tone_hertz(ticks[0]),
         )
-        return Channel(self._source, "TONE", float, key="tone", unit="Hz", drive=drive)
+        return Channel(
+            self._source,
+            "TONE",
+            float,
+            key="tone",
+            unit="Hz",
+            minimum=0,
+            maximum=HIGHEST_TONE,
+            drive=drive,
+        )
 
     def _plan(self, channels: Sequence[Channel[Any]]) -> Sequence[Fetch]:
         return [Fetch(channels, self._agent.read, self._agent.read_time)]

@@ -21,7 +21,7 @@ MAINS = 8
 ANALOG = VOLTAGES | TEMPERATURES | {"SUPPLY": SUPPLY, "MAINS": MAINS}
 
 FULL_SCALE = 2.55
-LOWEST_TONE = 8
+_LOWEST_TONE = 8
 
 
 def look_up(what: str, name: Any, names: Mapping[str, int]) -> int:
@@ -45,10 +45,9 @@ def tone_ticks(hertz: Any) -> int:
     frequency = checks.number("hertz", hertz)
     if frequency == 0:
         return 0
-    if not LOWEST_TONE <= frequency <= HIGHEST_TONE:
-        why = ": higher tones come out wrong, or hang the Station" * (frequency > HIGHEST_TONE)
+    if not _LOWEST_TONE <= frequency <= HIGHEST_TONE:
         raise ValueError(
-            f"hertz must be 0, or from {LOWEST_TONE} to {HIGHEST_TONE}, not {hertz!r}{why}"
+            f"hertz must be 0, or from {_LOWEST_TONE} to {HIGHEST_TONE}, not {hertz!r}"
         )
     # The nearest tone to the limit lies above it.
     return max(round(TONE_CLOCK / frequency), math.ceil(TONE_CLOCK / HIGHEST_TONE))
