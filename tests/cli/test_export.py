@@ -166,6 +166,11 @@ def test_names_stay_text(suffix):
     assert exported(name)[0] == exported(name, sheet=3)[0] == ["time", *names, r"x\x1b\ny"]
 
 
+def test_a_code_page_is_not_guessed_silently():
+    Path("a.csv").write_text(CSV.replace("door", "дверь"), "cp1251")
+    assert "is not UTF-8" in cli("export", "a.csv", "out.xlsx").err
+
+
 def test_the_charts_hide_no_spike_and_no_gap():
     special = {1001: 99, 3001: None}
     rows = [(f"10:00:0{n / 1000:.3f}", "p", special.get(n, n % 2 + 2), "V") for n in range(9000)]

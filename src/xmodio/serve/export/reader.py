@@ -5,6 +5,7 @@ import csv
 import functools
 import gzip
 import io
+import logging
 import math
 import re
 import zlib
@@ -15,6 +16,8 @@ from typing import Any, NamedTuple
 from xmodio.errors import FileFormatError
 from xmodio.serve.recording import formats
 from xmodio.support import user_paths, user_text
+
+log = logging.getLogger("xmodio.export")
 
 _LONGEST_LINE = 1_000_000
 _NEEDED = ("time", "point", "value", "unit", "quality", "version")
@@ -129,6 +132,7 @@ def _name(text: str) -> str:
     if re.search("[\udc80-\udcff]", text):  # bytes that are not UTF-8
         with contextlib.suppress(UnicodeError):
             text = text.encode(errors="surrogateescape").decode("cp1252")
+        log.warning("the name %r is not UTF-8; if it looks wrong, save its file as UTF-8", text)
     return formats.one_line(text)
 
 
