@@ -342,3 +342,11 @@ async def test_a_new_file_starts_with_every_point(cabinet, tmp_path, out):
 def test_wrong_settings_are_named(keys, cause):
     with pytest.raises(ValueError, match=cause):
         RecordSettings(**keys)
+
+
+async def test_it_never_stops_taking_readings_silently(cabinet, out, monkeypatch, caplog):
+    monkeypatch.setattr(recorder_module, "fields", lambda point, reading: 1 / 0)
+    plant = load(cabinet.plant_file)
+    async with Recorder(plant, out) as recorder, plant:
+        assert "ZeroDivisionError" in await until(lambda: recorder.fault)
+    assert "has stopped" in caplog.text

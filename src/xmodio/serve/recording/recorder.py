@@ -101,6 +101,7 @@ class Recorder:
                 if point.reading.quality is not Quality.UNKNOWN:
                     self._add(fields(point, point.reading))
             self._follower = asyncio.create_task(self._follow(readings))
+        self._follower.add_done_callback(self._report_crash)
         self._disk = [asyncio.create_task(job()) for job in (self._write, self._sync)]
         return self
 
@@ -145,6 +146,13 @@ class Recorder:
             self._add_every_point()
             turn = max(turn, math.floor((clock.now() - start) / every)) + 1
             await clock.sleep_until(start + turn * every)
+
+    def _report_crash(self, follower: asyncio.Task[None]) -> None:
+        if not follower.cancelled() and (error := follower.exception()):
+            self._faults["readings"] = f"{self.path}: recording has stopped: {error!r}"
+            log.error("%s", self._faults["readings"], exc_info=error)
+            if self._ends_at_fault:
+                self._gave_up.set()
 
     def _add_every_point(self) -> None:
         points = self._poller.points.values()
@@ -265,8 +273,6 @@ class Recorder:
         if unwritten := len(self._waiting) + sum(len(lines) for _, lines in self._taken):
             self.lost += unwritten
             log.error("%s: the last %d rows were not written", self.path, unwritten)
-        if not self._follower.cancelled():
-            self._follower.result()
 
 
 async def _wait(event: asyncio.Event, seconds: float | None) -> None:
