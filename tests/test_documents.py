@@ -9,6 +9,7 @@ from tests.support import ROOT, python
 
 README = (ROOT / "README.md").read_text("utf-8")
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PROGRAMS = sorted({*ROOT.glob("examples/**/*.py")} - {*ROOT.glob("examples/plugin/**/*.py")})
 EXPECTED = {
     "analog_follower.py": r"output \d\.\d\d V",
     "i2c_scan.py": "card at 0x48, which Horter calls 144",
@@ -19,7 +20,7 @@ EXPECTED = {
 }
 
 
-@pytest.mark.parametrize("example", sorted(ROOT.glob("examples/**/*.py")), ids=lambda p: p.name)
+@pytest.mark.parametrize("example", PROGRAMS, ids=lambda p: p.name)
 def test_an_example(example, tmp_path):
     done = python(example, cwd=tmp_path)
     assert done.code == 0, done.err

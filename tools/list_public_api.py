@@ -30,6 +30,7 @@ PACKAGES = (
     "xmodio.sim.multilab2",
     "xmodio.testing",
     "xmodio.transport",
+    "xmodio.driver",  # last, as a name is listed in full where it comes first
 )
 # Users get these from us, so their constructors are not public. Nor are the drivers'.
 HANDED_OUT = {
@@ -47,12 +48,20 @@ HANDED_OUT = {
     "SampleStream",
     "ServedSimulator",
     "SimulatedTask",
-    "Simulator",
+    "Upset",
     "Subscription",
     "Task",
     "TimerDivider",
     "Timing",
 }
+# What subclasses in other packages call or override.
+HOOKS = {
+    "Chip": ("_ask", "_input", "_output", "_transfer"),
+    "Device": ("__init__", "_ask", "_claim", "_input", "_output", "_probe", "_synchronise"),
+    "Simulator": ("_keep_busy", "_receive", "_restart", "_send"),
+}
+# Between our own drivers and the poller; no promise to others.
+INTERNAL = {"Channel": ("decode", "drive", "key", "source")}
 PROTOCOL_METHODS = ("__aenter__", "__enter__", "__aiter__", "__await__")
 
 
@@ -83,11 +92,12 @@ def members(kind):
     ours = [base for base in kind.__mro__ if base.__module__.startswith("xmodio")]
     fields = attrs.fields_dict(kind) if attrs.has(kind) else {}
     names = {name for base in ours for name in (*vars(base), *attributes(base))}
-    for name in sorted(names | fields.keys()):
+    hooks = HOOKS.get(kind.__name__, ())
+    for name in sorted({*names, *fields} - {*INTERNAL.get(kind.__name__, ())}):
         member = inspect.getattr_static(kind, name, None)
-        if name == "__init__" and made_by_users(kind):
+        if name == "__init__" and (made_by_users(kind) or name in hooks):
             yield signature(member)
-        elif name.startswith("_") and name not in PROTOCOL_METHODS:
+        elif name.startswith("_") and name not in (*PROTOCOL_METHODS, *hooks):
             continue
         elif isinstance(member, enum.Enum):
             yield f".{name} = {member.value!r}"

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from xmodio.devices.chips.i2haa import I2HAA
     from xmodio.devices.chips.i2hae import I2HAE
     from xmodio.devices.chips.lm75 import LM75
+    from xmodio.devices.chips.mcp3424 import MCP3424
     from xmodio.devices.chips.pcf8574 import PCF8574, PCF8574A
     from xmodio.devices.chips.pcf8591 import PCF8591, PCF8591Mode
     from xmodio.devices.i2c_modem import BusStatus, I2CModem
@@ -42,6 +43,7 @@ __all__ = [
     "I2HAE",
     "LM75",
     "MCB537",
+    "MCP3424",
     "PCF8574",
     "PCF8574A",
     "PCF8591",
@@ -87,6 +89,7 @@ _MODULES = {
     "devices.chips.i2haa": ["I2HAA"],
     "devices.chips.i2hae": ["I2HAE"],
     "devices.chips.lm75": ["LM75"],
+    "devices.chips.mcp3424": ["MCP3424"],
     "devices.chips.pcf8574": ["PCF8574", "PCF8574A"],
     "devices.chips.pcf8591": ["PCF8591", "PCF8591Mode"],
     "devices.i2c_modem": ["BusStatus", "I2CModem"],
@@ -98,7 +101,7 @@ _MODULES = {
     "service": ["run"],
     "values": ["AnalogValue", "Quality", "Reading"],
 }
-_SUBPACKAGES = ("bench", "ccbasic", "compat", "sim", "sync", "testing", "transport")
+_SUBPACKAGES = ("bench", "ccbasic", "compat", "driver", "sim", "sync", "testing", "transport")
 
 if not TYPE_CHECKING:
 

@@ -112,7 +112,7 @@ async def test_an_output_in_doubt_is_not_toggled_and_a_failed_write_is_shown(cab
 async def test_a_typed_value_is_checked_and_arrives_whole(cabinet):
     async with panel(cabinet) as user:
         user.types(*VALVE, "enter", *"2,5", "enter")
-        await user.sees("New value for valve in V: 2,5(.|\n)*decimal comma")
+        await user.sees("New value for valve in V: 2,5. +0 to 10 V(.|\n)*decimal comma")
         user.types("escape", "enter", *"11", "enter")
         await user.sees("from 0 to 10")
         user.types("q", "up", "escape", "enter", *"10.5", "backspace", "0", "enter", "5")

@@ -1,7 +1,7 @@
 import pytest
 
 import xmodio
-from xmodio.plant.values import format_value, parse_value
+from xmodio.plant.values import format_range, format_value, parse_value
 
 
 @pytest.fixture(scope="module")
@@ -58,4 +58,30 @@ def test_refusals(points, name, text, cause):
 def test_formats(points):
     values = [None, 4.980392156, -0.0, -1e-15, 1234567.8]
     texts = [format_value(points["scaled"], value) for value in values]
-    assert texts == ["-", "4.98039", "0", "0", "1234568"]
+    assert texts == ["-", "5", "0", "0", "1234567.8"]
+
+
+@pytest.mark.parametrize(
+    ("channel", "options", "value", "text", "span"),
+    [
+        ("8 bits", {"scale": 10}, 20.1176, "20.1", "0 to 100, in steps of 0.392"),
+        ("8 bits", {}, 4.980392, "4.98", "0 to 10 V, in steps of 0.0392"),
+        ("8 bits", {"scale": -1000}, -4980.39, "-4980", "-10000 to 0, in steps of 39.2"),
+        ("18 bits", {}, 1.234578125, "1.23458", "-2.048 to 2.04798 V, in steps of 1.56e-05"),
+        ("eighths", {}, -10.125, "-10.125", "-55 to 125 °C, in steps of 0.125"),
+        ("port", {"offset": 0.5}, 20.5, "20.5", "0.5 to 255.5"),
+        ("port", {}, 20, "20", "0 to 255"),
+        ("pin", {}, True, "on", ""),
+    ],
+)
+def test_digits_and_ranges_are_the_converter_s(channel, options, value, text, span):
+    modem, board = xmodio.I2CModem.open("COM2"), xmodio.MCB537.open("COM1")
+    channels = {
+        "8 bits": xmodio.PCF8591(modem, 0x48).input(0),
+        "18 bits": xmodio.MCP3424(modem, 0x68).input(0),
+        "eighths": xmodio.LM75(modem, 0x49, bits=11).temperature(),
+        "port": board.port("A"),
+        "pin": board.pin("A", 0),
+    }
+    point = xmodio.Poller().add("x", channels[channel], **options)
+    assert (format_value(point, value), format_range(point)) == (text, span)

@@ -36,19 +36,18 @@ async def measure(
         report(done, count * len(commands))
 
     timings = [await _time(device, command, count, step) for command in commands]
-    return Report(device.name, str(device._link.settings), timings, advice_on(timings))
+    return Report(device.name, str(device.settings), timings, advice_on(timings))
 
 
 async def _time(
     device: Device, command: BenchCommand, count: int, step: Callable[[], None]
 ) -> Timing:
-    link = device._link
     times: list[float] = []
     errors = in_a_row = 0
     fewest_bytes = math.inf
     await command.call()  # first contact, spellings and caches stay out of the figures
     while len(times) < count:
-        before, start = link.statistics, clock.now()
+        before, start = device.statistics, clock.now()
         try:
             await command.call()
         except (ReplyTimeoutError, ProtocolError):
@@ -56,7 +55,7 @@ async def _time(
             if in_a_row >= _FAILURES_IN_A_ROW:
                 raise
             continue
-        took, after = clock.now() - start, link.statistics
+        took, after = clock.now() - start, device.statistics
         if after.resynchronisations > before.resynchronisations and in_a_row < _FAILURES_IN_A_ROW:
             errors, in_a_row = errors + (after.retries > before.retries), in_a_row + 1
             continue
@@ -65,5 +64,5 @@ async def _time(
         moved = after.bytes_sent + after.bytes_received - before.bytes_sent - before.bytes_received
         fewest_bytes = min(fewest_bytes, moved)
         step()
-    wire_limit = fewest_bytes * link.settings.byte_time + command.device_time
+    wire_limit = fewest_bytes * device.settings.byte_time + command.device_time
     return timing_of(command.name, times, errors, wire_limit)

@@ -10,7 +10,7 @@ from xmodio import MCB537, Burst, service
 from xmodio.cli import extras, files, output
 from xmodio.cli.arguments import Baudrate, Force, Json, Timeout, Url, link_options, seconds
 from xmodio.cli.plot import plot
-from xmodio.devices.mcb537.driver import _microseconds
+from xmodio.devices.mcb537.driver import interval_in_microseconds
 from xmodio.support import checks
 
 
@@ -36,7 +36,7 @@ def capture(
     """
     checks.integer("--channel", channel, 0, 7)
     checks.integer("--samples", samples, 2, 32_768)
-    spacing = _microseconds(seconds("--interval", interval)) / 1e6
+    spacing = interval_in_microseconds(seconds("--interval", interval)) / 1e6
     piped = file == Path("-")
     if piped and json:
         raise ValueError("choose either --output - or --json")

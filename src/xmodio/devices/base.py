@@ -1,6 +1,6 @@
 """What all drivers share: opening, closing and the options of their link."""
 
-import abc
+import functools
 import logging
 import os
 from collections.abc import Callable, Generator
@@ -8,11 +8,14 @@ from typing import Any, Self, TypeAlias, TypedDict
 
 import attrs
 
-from xmodio.channels import Script
+from xmodio.channels import Channel, Script
+from xmodio.devices.hardware import Hardware, Shared
+from xmodio.devices.probing import prove
 from xmodio.errors import PortError
 from xmodio.link.link import Link
 from xmodio.link.statistics import LinkStatistics
-from xmodio.link.steps import Upset
+from xmodio.link.steps import Cause, Upset
+from xmodio.protocol.request import Request
 from xmodio.support import checks
 from xmodio.support.tasks import Steadfast, uninterrupted
 from xmodio.transport.base import LineSettings, Transport
@@ -35,8 +38,14 @@ class LinkOptions(TypedDict, total=False):
     trace: str | os.PathLike[str] | None
 
 
-class Device(abc.ABC):
-    """A driver's `open` makes it without I/O; `async with` or `await` then opens the port."""
+class Device(Hardware):
+    """A driver's `open` makes it without I/O; `async with` or `await` then opens the port.
+
+    A subclass has a class method `open`, and either a `_probe` or a `_synchronise` of its own.
+    """
+
+    # A harmless request, whose reply no other request and no other kind of device gives.
+    _probe: Request[Any] | None = None
 
     def __init__(
         self, port: PortLike, settings: LineSettings, timeout: float, options: LinkOptions
@@ -59,7 +68,8 @@ class Device(abc.ABC):
 
             transport = TracingTransport(transport, trace)
             self._start_trace = transport.create_file
-        self._link = Link(transport, settings, timeout, retries, self._synchronise, self._claim)
+        link = Link(transport, settings, timeout, retries, self._get_in_step, self._claim)
+        super().__init__(link, type(self).__name__)
         self._is_open = False
 
     @property
@@ -69,7 +79,17 @@ class Device(abc.ABC):
 
     @property
     def statistics(self) -> LinkStatistics:
+        """The line's counts and times so far."""
         return self._link.statistics
+
+    @property
+    def settings(self) -> LineSettings:
+        """The line's baud rate and format."""
+        return self._link.settings
+
+    def carries(self, channel: Channel[Any]) -> bool:
+        """Whether the channel is this device's, or that of a chip behind it."""
+        return channel.source.line is self._link
 
     async def close(self) -> None:
         """Close the port, within a deadline. No output changes."""
@@ -95,13 +115,27 @@ class Device(abc.ABC):
     def __repr__(self) -> str:
         return f"<{type(self).__name__} on {self.name}>"
 
-    @abc.abstractmethod
     def _synchronise(self, upset: Upset) -> Script[None]:
         """Prove that the line is in step, and restore the device's settings."""
+        if (yield from prove(self._link, self._presence())):
+            self._shared.outputs.after_fault(outage=True)
 
     def _claim(self, data: bytes) -> bool:
         """Take bytes that arrived while idle, if this device may speak unasked."""
         return False
+
+    def _get_in_step(self, upset: Upset) -> Script[None]:
+        yield from self._synchronise(upset)
+        self._shared.outputs.after_fault(outage=upset.tried or upset.cause is Cause.REOPENED)
+
+    @functools.cached_property
+    def _shared(self) -> Shared:
+        return Shared(self._link)
+
+    def _presence(self) -> Request[Any]:
+        if self._probe is None:
+            raise TypeError(f"{type(self).__name__} needs a `_probe`: a request that identifies it")
+        return self._probe
 
 
 def guarded(progress: Progress | None) -> Progress:

@@ -8,7 +8,7 @@ import attrs
 
 from xmodio.channels import Channel
 from xmodio.devices.base import Device
-from xmodio.devices.chips.base import Chip
+from xmodio.devices.chips.base import Chip, check_addresses
 
 C = TypeVar("C", bound=Chip)
 D = TypeVar("D", bound=Device)
@@ -60,6 +60,7 @@ class ChipType(Generic[C]):
 
     def __attrs_post_init__(self) -> None:
         _check(self.driver, Chip, self.options)
+        check_addresses(self.driver)
         if not isinstance(self.channels, Mapping):
             raise TypeError(f"channels must map names to functions, not be {self.channels!r}")
 
@@ -91,6 +92,8 @@ class DeviceType(Generic[D]):
 
     def __attrs_post_init__(self) -> None:
         _check(self.driver, Device, self.options)
+        if not hasattr(self.driver, "open"):
+            raise TypeError(f"{self.driver.__name__} needs a class method `open`")
 
 
 def numbered(

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from xmodio.devices.base import Device
-from xmodio.devices.chips.base import Chip
+from xmodio.devices.chips.base import Chip, seven_bits
 from xmodio.devices.description import ChipType, DeviceType, open_device
 from xmodio.devices.i2c_modem import I2CModem
 from xmodio.devices.registry import CHIPS, DEVICES
@@ -60,7 +60,7 @@ class Hardware:
                 message = f"{keys.device!r} is no i2c-modem, and cannot carry chips"
                 raise table.error("device", message)
             with table.blame("address"):
-                address = kind.driver._seven_bits(keys.address)
+                address = seven_bits(kind.driver, keys.address)
             if (first := self._addresses.setdefault((keys.device, address), table)) is not table:
                 message = f"{address:#04x} (8-bit form {2 * address}) is taken by {first}"
                 raise table.error("address", message)

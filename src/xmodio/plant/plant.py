@@ -65,8 +65,8 @@ class Plant(Poller):
 
     def points_on(self, device: str) -> list[Point[Any]]:
         """The points of the device of that name, with those on its chips."""
-        line = named(self.path, "device", device, self.devices)._link
-        return [point for point in self.points.values() if point.channel.source.line is line]
+        driver = named(self.path, "device", device, self.devices)
+        return [point for point in self.points.values() if driver.carries(point.channel)]
 
     def writable_over(self, route: str) -> frozenset[Point[Any]]:
         """The outputs that the file opens to a route: for "mqtt", those with `mqtt_write`."""

@@ -16,7 +16,7 @@ def chips_at(addresses: Sequence[int]) -> dict[int, dict[str, ChipType[Any]]]:
     types = list(CHIPS.working())
     found = {}
     for address in addresses:
-        there = [(n, t) for n, t in types if any(address in r for r in t.driver._ADDRESSES)]
+        there = [(n, t) for n, t in types if any(address in r for r in t.driver.addresses)]
         bases = {base for _, kind in there for base in kind.driver.__bases__}
         found[address] = {name: kind for name, kind in there if kind.driver not in bases}
     return found

@@ -31,14 +31,45 @@ def parse_value(point: Point[Any], text: str) -> bool | int | float:
 
 
 def format_value(point: Point[Any], value: Any) -> str:
-    """A value without its unit, as `parse_value` takes it. None is "-"."""
+    """A value without its unit, and with the digits that its converter has. None is "-"."""
     if value is None:
         return "-"
     if point.kind is bool:
         return "on" if value else "off"
     if point.kind is int:
         return str(value)
+    if point.step:
+        decimals = _decimals(point.step, point.minimum or 0)
+        text = f"{round(value, decimals) + 0.0:.{decimals}f}"
+        return text.rstrip("0").rstrip(".") if decimals else text
     return f"{value:.0f}" if abs(value) >= 1e5 else f"{round(value, 12) + 0.0:.6g}"
+
+
+def format_range(point: Point[Any]) -> str:
+    """Such as "0 to 10 V, in steps of 0.0392"; empty if nothing is known, or for on and off."""
+    low, high = (_end(point, end) for end in (point.minimum, point.maximum))
+    parts = []
+    if low or high:
+        ends = f"{low} to {high}" if low and high else f"from {low}" if low else f"up to {high}"
+        parts.append(f"{ends} {point.unit}".rstrip())
+    if point.step and point.step != 1:
+        parts.append(f"in steps of {point.step:.3g}")
+    return "" if point.kind is bool else ", ".join(parts)
+
+
+def _end(point: Point[Any], end: float | None) -> str:
+    if end is None:
+        return ""
+    return f"{end:.0f}" if point.kind is int else f"{round(end, 12) + 0.0:g}"
+
+
+def _decimals(step: float, origin: float) -> int:
+    """Enough to tell one step from the next, or up to two more if they make every value exact."""
+    enough = max(math.ceil(-math.log10(step) - 1e-9), 0)
+    for decimals in range(enough, enough + 3):
+        if all(math.isclose(round(number, decimals), number) for number in (step, origin)):
+            return decimals
+    return enough
 
 
 def _number(point: Point[Any], word: str, text: str) -> int | float:

@@ -5,7 +5,7 @@ import collections
 import math
 from collections.abc import Callable
 
-from xmodio.sim.faults import PARITY_ERROR, Faults
+from xmodio.sim.faults import PARITY_ERROR, Direction, Faults
 from xmodio.transport.base import LineSettings
 
 # Like a full UART, the line drops what a host sends far ahead of the baud rate.
@@ -34,7 +34,7 @@ class SimulatedLine:
         loop = asyncio.get_running_loop()
         clock = max(self._in_clock, loop.time())
         byte_time = self.settings.byte_time * self.timing
-        for delay, byte in self._faults._spoil("request", data, self.settings.parity != "N"):
+        for delay, byte in self._spoiled("request", data):
             if len(self._inbound) < _BACKLOG:
                 clock += delay + byte_time
                 self._inbound.append((clock, byte))
@@ -49,7 +49,7 @@ class SimulatedLine:
         now = loop.time() if self.moment is None else self.moment
         clock = max(self._out_clock, self._busy_until, now)
         byte_time = self.settings.byte_time * self.timing
-        for delay, byte in self._faults._spoil("reply", data, self.settings.parity != "N"):
+        for delay, byte in self._spoiled("reply", data):
             if len(self._outbound) < 4 * _BACKLOG:
                 clock += delay + byte_time
                 # A port that checks parity hands over NUL for a damaged character.
@@ -108,3 +108,7 @@ class SimulatedLine:
                 self._timer = loop.call_soon(self._wake, loop)
             else:
                 self._timer = loop.call_at(due, self._wake, loop)
+
+    def _spoiled(self, direction: Direction, data: bytes) -> list[tuple[float, int]]:
+        parity = self.settings.parity != "N"
+        return self._faults._spoil(direction, data, parity)  # noqa: SLF001 - not for users

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
+from typing import ClassVar
 from typing import Generic
 from typing import Literal
 from typing import Self
@@ -30,6 +31,7 @@ from xmodio.protocol.mcb537.ports import MCB537Module
 from xmodio.protocol.multilab2.layouts import IntegerType
 from xmodio.protocol.multilab2.tables import ProgramDescriptor
 from xmodio.protocol.multilab2.tables import TaskDescriptor
+from xmodio.transport.base import LineSettings
 from xmodio.transport.base import Transport
 from xmodio.values import AnalogValue
 from xmodio.values import Reading
@@ -47,6 +49,7 @@ __all__ = [
     "I2HAE",
     "LM75",
     "MCB537",
+    "MCP3424",
     "MultiLab2",
     "PCF8574",
     "PCF8574A",
@@ -147,6 +150,18 @@ class MCB537(_Device):
     def input(self, channel: int, *, bits: Literal[8, 10]=8) -> Channel[float]:
         """An analog input as a channel, in volts."""
 
+class MCP3424(_Chip):
+    """An analog input card, on which `full_scale` at the terminal gives the chip 2.048 V.
+
+    `bits` is 12, 14, 16 or 18, and a conversion takes 4, 17, 67 or 267 ms. The line is free
+    meanwhile. `gain` is 1, 2, 4 or 8, and divides the range and the step.
+    """
+    def __init__(self, modem: I2CModem, address: int, *, bits: Literal[12, 14, 16, 18]=18, gain: Literal[1, 2, 4, 8]=1, full_scale: float=2.048) -> None: ...
+    def read(self, channel: int) -> AnalogValue:
+        """Convert one of the inputs 0 to 3. Values are signed."""
+    def input(self, channel: int) -> Channel[float]:
+        """An input as a channel, in volts."""
+
 class PCF8574(_Chip):
     """A digital card. Pins in the mask `inputs` are inputs; the others are outputs.
 
@@ -154,6 +169,7 @@ class PCF8574(_Chip):
     must set all eight: the other outputs take their bits from `initial`, or by default keep
     the levels that they have at that moment.
     """
+    addresses: ClassVar[Sequence[range]]
     def __init__(self, modem: I2CModem, address: int, *, inputs: int=0, active_low: bool | int=False, initial: int | None=None) -> None: ...
     def read(self) -> int:
         """The levels of all eight pins, with polarity applied. A loaded output reads as low."""
@@ -519,19 +535,36 @@ class Task:
     def parameter(self, offset: int, kind: IntegerType | str, *, output: bool=False) -> Channel[int]:
         """A parameter as a channel. It is an input unless `output` is set."""
 
-class _Chip:
-    """A chip behind an I2C-Modem. Making one sends nothing."""
+class _Chip(_Hardware):
+    """A chip behind an I2C-Modem. Making one sends nothing.
+
+    A subclass gives the ranges of its 7-bit `addresses`.
+    """
+    addresses: ClassVar[Sequence[range]]
     address: int
     def __init__(self, modem: I2CModem, address: int) -> None: ...
 
-class _Device:
-    """A driver's `open` makes it without I/O; `with` or `await` then opens the port."""
+class _Device(_Hardware):
+    """A driver's `open` makes it without I/O; `with` or `await` then opens the port.
+
+    A subclass has a class method `open`, and either a `_probe` or a `_synchronise` of its own.
+    """
     @property
     def name(self) -> str:
         """The port, as the user gave it."""
     @property
-    def statistics(self) -> LinkStatistics: ...
+    def statistics(self) -> LinkStatistics:
+        """The line's counts and times so far."""
+    @property
+    def settings(self) -> LineSettings:
+        """The line's baud rate and format."""
+    def carries(self, channel: Channel[Any]) -> bool:
+        """Whether the channel is this device's, or that of a chip behind it."""
     def close(self) -> None:
         """Close the port, within a deadline. No output changes."""
     def __enter__(self) -> Self: ...
     def __exit__(self, *exc_info: object) -> None: ...
+
+class _Hardware:
+    """A chip or a device. Its members with one underscore are for its subclasses."""
+    ...

@@ -83,7 +83,7 @@ def serve(
 def with_simulator(simulator: Simulator | ServedSimulator, use: Callable[[Simulator], Any]) -> Any:
     """Call `use` on the thread that the simulator belongs to."""
     if isinstance(simulator, ServedSimulator):
-        return shared_portal().call(lambda: use(simulator._viewed))
+        return shared_portal().call(lambda: use(_behind(simulator)))
     return use(simulator)
 
 
@@ -94,4 +94,6 @@ def _view(value: Any) -> Any:
 
 
 def _behind(value: Any) -> Any:
-    return value._viewed if isinstance(value, _View) else value
+    if isinstance(value, _View):
+        return value._viewed  # noqa: SLF001 - a view has no public names of its own
+    return value

@@ -17,7 +17,7 @@ from xmodio.cli.panel.rows import LinkRows, PointRows, cell, one_line
 from xmodio.cli.panel.widgets import Lines, PointList
 from xmodio.errors import XmodioError
 from xmodio.plant import Plant
-from xmodio.plant.values import format_value, parse_value
+from xmodio.plant.values import format_range, format_value, parse_value
 from xmodio.polling import Point
 from xmodio.values import Quality
 
@@ -237,7 +237,8 @@ class Panel(App[None]):
         if (point := self._asked_for) is None:
             return self._point_rows.detail(self._list.selected, self._list.row_width)
         unit = f" in {point.unit}" if point.unit else ""
-        return Text(one_line(f"New value for {point.name}{unit}: {self._typed}▏"), "bold")
+        prompt = Text(one_line(f"New value for {point.name}{unit}: {self._typed}▏"), "bold")
+        return prompt.append(one_line(f"  {format_range(point)}"), "not bold dim")
 
     def _wrapped(self, text: Text) -> list[Text]:
         return [Text().append_text(t) for t in text.wrap(self.console, max(self.size.width - 2, 1))]

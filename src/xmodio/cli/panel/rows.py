@@ -9,7 +9,7 @@ from rich.text import Text
 
 from xmodio.link.statistics import LinkStatistics
 from xmodio.plant import Plant
-from xmodio.plant.values import format_value
+from xmodio.plant.values import format_range, format_value
 from xmodio.polling import Point
 from xmodio.support import clock
 from xmodio.support.user_text import printable
@@ -107,6 +107,8 @@ class PointRows:
             text += f"; trend from {low} to {high} {point.unit}"
         elif point.kind is int and point.reading.value in range(256):
             text += f"; {point.reading.value:#04x}, {point.reading.value:#010b}"
+        if span := format_range(point):
+            text += f"; range {span}"
         return Text(one_line(text))
 
     def trend_span(self, width: int) -> int:

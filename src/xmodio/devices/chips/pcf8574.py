@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from typing import Any, ClassVar, TypeVar
 
-from xmodio.channels import Change, Channel, Fetch, Script
-from xmodio.devices.chips.base import Chip
+import attrs
+
+from xmodio.channels import Change, Fetch
 from xmodio.devices.i2c_modem.driver import I2CModem
 from xmodio.devices.i2c_modem.expander import EXPANDER_ADDRESSES, Expander
 from xmodio.devices.latch import input_bits, output_bits
+from xmodio.driver import Channel, Chip, ChipType, Pins, Script, numbered
 from xmodio.support import checks
 
 T = TypeVar("T")
@@ -21,7 +23,8 @@ class PCF8574(Chip):
     the levels that they have at that moment.
     """
 
-    _ADDRESSES: ClassVar[Sequence[range]] = EXPANDER_ADDRESSES
+    addresses: ClassVar[Sequence[range]] = EXPANDER_ADDRESSES
+    _STATE = Expander
 
     def __init__(
         self,
@@ -42,7 +45,7 @@ class PCF8574(Chip):
         self._initial = initial
         self._card = self._bus.state(self.address, Expander)
         self._card.add_driver(self._inputs)
-        self._interrupts = modem._interrupts
+        self._interrupts = modem._interrupts  # noqa: SLF001 - INT serves only these cards
 
     async def read(self) -> int:
         """The levels of all eight pins, with polarity applied. A loaded output reads as low."""
@@ -100,4 +103,17 @@ class PCF8574(Chip):
 class PCF8574A(PCF8574):
     """A PCF8574 at the addresses 0x38 to 0x3F."""
 
-    _ADDRESSES = EXPANDER_ADDRESSES[1:]
+    addresses = EXPANDER_ADDRESSES[1:]
+
+
+TYPE = ChipType(
+    PCF8574,
+    {
+        **numbered("P", range(8), PCF8574.pin),
+        "inputs": lambda chip: chip.port(output=False),
+        "outputs": lambda chip: chip.port(output=True),
+    },
+    options={"inputs": Pins, "active_low": Pins, "initial": Pins},
+    model="xmodio.sim.chips.pcf8574:PCF8574Model",
+)
+TYPE_A = attrs.evolve(TYPE, driver=PCF8574A)

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
-from xmodio.channels import Change, Channel, Drive, Fetch, Script
-from xmodio.devices.chips.base import Chip
+from xmodio.channels import Change, Drive, Fetch
 from xmodio.devices.chips.pcf8591_state import AUTO_INCREMENT, OUTPUT_ON, Converter
 from xmodio.devices.i2c_modem.driver import I2CModem
+from xmodio.driver import Channel, Chip, ChipType, Script, numbered
 from xmodio.support import checks
 from xmodio.support.checks import Spelled
 from xmodio.values import AnalogValue
@@ -32,7 +32,8 @@ class PCF8591(Chip):
     With `output=False` the output is left floating instead, and channels are read one by one.
     """
 
-    _ADDRESSES = (range(0x48, 0x50),)
+    addresses = (range(0x48, 0x50),)
+    _STATE = Converter
 
     def __init__(
         self,
@@ -48,8 +49,8 @@ class PCF8591(Chip):
         if isinstance(mode, str):
             mode = list(PCF8591Mode).index(PCF8591Mode(mode))
         self._signed = _SIGNED[checks.integer("mode", mode, 0, 3)]
-        self._output = checks.boolean("output", output)
-        self._control = mode << 4 | OUTPUT_ON * self._output
+        self._output_on = checks.boolean("output", output)
+        self._control = mode << 4 | OUTPUT_ON * self._output_on
         self._chip = self._bus.state(self.address, Converter)
         self._chip.expect(self._control | AUTO_INCREMENT)
 
@@ -89,7 +90,7 @@ class PCF8591(Chip):
 
     def output(self) -> Channel[float]:
         """The output as a channel, in volts. Its value is unknown until it has been written."""
-        if not self._output:
+        if not self._output_on:
             raise ValueError(f"{self._name} was made with output=False")
         drive = Drive(
             [self._chip.dac],
@@ -118,7 +119,7 @@ class PCF8591(Chip):
         return [Fetch(channels, lambda: self._fetch(wanted), time)]
 
     def _reads_all(self, wanted: Sequence[int]) -> bool:
-        return len(wanted) > 1 and self._output  # auto-increment needs the output on
+        return len(wanted) > 1 and self._output_on  # auto-increment needs the output on
 
     def _fetch(self, wanted: Sequence[int]) -> Script[dict[int, int]]:
         if self._reads_all(wanted):
@@ -144,3 +145,11 @@ class PCF8591(Chip):
 
     def _volts(self, raw: int) -> float:
         return raw * self._full_scale / 255
+
+
+TYPE = ChipType(
+    PCF8591,
+    {**numbered("AIN", range(4), PCF8591.input), "AOUT": PCF8591.output},
+    options={"full_scale": float, "mode": int | str, "output": bool},
+    model="xmodio.sim.chips.pcf8591:PCF8591Model",
+)

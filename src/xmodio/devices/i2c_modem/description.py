@@ -1,8 +1,8 @@
 """The I2C-Modem in plant files, `xmodio info` and `xmodio bench`. Its points are on chips."""
 
-from xmodio.devices.description import BenchCommand, DeviceType, Duration
 from xmodio.devices.i2c_modem.driver import I2CModem
 from xmodio.devices.i2c_modem.expander import may_be_expander
+from xmodio.driver import BenchCommand, DeviceType, Duration
 from xmodio.protocol import i2c_modem as protocol
 
 
@@ -30,7 +30,8 @@ async def _bench(
         return commands
     count = 1 if may_be_expander(card) else 2  # one byte can hang an LM75
     levels = await modem.read(card, count)
-    bus_time = protocol.read(card, count, modem._bus.speed, None).device_time
+    speed = modem._bus.speed  # noqa: SLF001 - the modem's own description
+    bus_time = protocol.read(card, count, speed, None).device_time
     commands.append(BenchCommand(f"READ {card:#04x}", lambda: modem.read(card, count), bus_time))
     if write:
         name = f"WRITE {card:#04x}"

@@ -117,7 +117,7 @@ class I2CModem(Device):
         return (yield from read if chip is None else chip.raw_read(read))
 
     def _targets(self, address: int, data: bytes) -> Targets:
-        if may_be_expander(address):
+        if may_be_expander(address) and address not in self._bus.chips:
             self._bus.state(address, Expander)
         chip = self._bus.chips.get(address)
         return {} if chip is None else chip.raw_targets(data)

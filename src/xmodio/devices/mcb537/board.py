@@ -6,15 +6,14 @@ import logging
 from collections.abc import Callable, Mapping, Sequence
 from typing import Literal, TypeAlias, TypeVar
 
-from xmodio.channels import Change, Script, Targets, tracked
+from xmodio.channels import Change, Targets, tracked
 from xmodio.devices.latch import Latch
+from xmodio.driver import Listen, Request, Script, ask
 from xmodio.errors import DeviceError, ProtocolError, WatchdogError, XmodioError
 from xmodio.link.link import Link
-from xmodio.link.steps import Listen, ask
 from xmodio.link.wire import mark_unconfirmed
 from xmodio.protocol.mcb537 import error_codes, ports, requests
 from xmodio.protocol.mcb537.ports import MODULE_PORTS, MCB537Module
-from xmodio.protocol.request import Request
 
 T = TypeVar("T")
 Action: TypeAlias = Literal["P", "B", "C"]

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from xmodio.channels import Channel
-from xmodio.devices.description import BenchCommand, DeviceType, KeyMistakeError, about
+from xmodio.devices.description import KeyMistakeError, about
 from xmodio.devices.mcb537.driver import MCB537
+from xmodio.driver import BenchCommand, Channel, DeviceType
 from xmodio.protocol.mcb537 import ports
 from xmodio.support import spelling
 

@@ -5,20 +5,27 @@ import operator
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Literal, Self, TypeVar, Unpack, cast
 
-from xmodio.channels import Change, Channel, Script, Source
-from xmodio.devices.base import Device, LinkOptions, PortLike, Progress, guarded
+from xmodio.channels import Change, Source
+from xmodio.devices.base import Progress, guarded
 from xmodio.devices.latch import input_bits, output_bits
 from xmodio.devices.mcb537 import planning
 from xmodio.devices.mcb537.board import Action, Board
 from xmodio.devices.mcb537.burst import Burst, to_volts
 from xmodio.devices.mcb537.synchronise import Synchroniser
-from xmodio.link.steps import Upset
+from xmodio.driver import (
+    Channel,
+    Device,
+    LineSettings,
+    LinkOptions,
+    PortLike,
+    Request,
+    Script,
+    Upset,
+)
 from xmodio.protocol.mcb537 import ports as letters
 from xmodio.protocol.mcb537 import requests
 from xmodio.protocol.mcb537.ports import MCB537Module
-from xmodio.protocol.request import Request
 from xmodio.support import checks
-from xmodio.transport.base import LineSettings
 from xmodio.values import AnalogValue
 
 T = TypeVar("T")
@@ -29,7 +36,6 @@ class MCB537(Device):
 
     _board: Board
     _synchroniser: Synchroniser
-    _source: Source
 
     @classmethod
     def open(
@@ -102,7 +108,7 @@ class MCB537(Device):
 
     async def set_sample_interval(self, interval: float) -> None:
         """Set the seconds between the samples of later bursts."""
-        microseconds = _microseconds(interval)
+        microseconds = interval_in_microseconds(interval)
 
         def script() -> Script[None]:
             yield from self._board.send_interval(microseconds)
@@ -121,7 +127,7 @@ class MCB537(Device):
         """Take 2 to 32,768 8-bit samples. The board cannot abort this, so other calls wait."""
         channel = checks.integer("channel", channel, 0, 7)
         count = checks.integer("count", count, 2, 32_768)
-        chosen = None if interval is None else _microseconds(interval)
+        chosen = None if interval is None else interval_in_microseconds(interval)
         report = guarded(progress)
 
         def script() -> Script[Burst]:
@@ -222,7 +228,7 @@ def _analog_key(channel: int, bits: int) -> tuple[int, int]:
     return checks.integer("channel", channel, 0, 7), int(bits)
 
 
-def _microseconds(interval: float) -> int:
+def interval_in_microseconds(interval: float) -> int:
     exact = checks.number("interval", interval) * 1e6
     if not 19.99 < exact < 65_534.01 or abs(exact - 2 * round(exact / 2)) > 1e-3:
         raise ValueError(

@@ -7,8 +7,9 @@ snapshot maps the second half of that to a number.
 from collections.abc import Callable, Sequence
 from typing import Any, cast
 
-from xmodio.channels import Channel, Fetch, Script
+from xmodio.channels import Fetch
 from xmodio.devices.mcb537.board import Board
+from xmodio.driver import Channel, Script
 from xmodio.protocol.mcb537 import requests
 
 # Characters on the line, both ways.

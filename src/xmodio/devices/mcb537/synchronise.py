@@ -3,10 +3,10 @@
 import itertools
 import re
 
-from xmodio.channels import Script, tracked
+from xmodio.channels import tracked
 from xmodio.devices.mcb537.board import Board
+from xmodio.driver import Cause, Listen, Script, Upset
 from xmodio.errors import ProtocolError, WatchdogError
-from xmodio.link.steps import Cause, Listen, Upset
 from xmodio.link.wire import show
 from xmodio.protocol.mcb537 import error_codes, ports, requests
 

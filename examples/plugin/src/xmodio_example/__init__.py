@@ -1,0 +1,1 @@
+"""One chip and one device for xmodio, with their simulators."""
