@@ -7,7 +7,6 @@ from xmodio import service
 from xmodio.cli import output
 from xmodio.cli.arguments import Baudrate, DeviceName, Json, Timeout, Url, link_options
 from xmodio.devices.base import Device
-from xmodio.devices.c_control.description import agent_facts as agent_facts
 from xmodio.devices.description import DeviceType, named_channels, open_device
 from xmodio.devices.registry import DEVICES
 

@@ -45,7 +45,7 @@ class Device(Hardware):
     """
 
     # A harmless request, whose reply no other request and no other kind of device gives.
-    _probe: Request[Any] | None = None
+    _probe: Request[object] | None = None
 
     def __init__(
         self, port: PortLike, settings: LineSettings, timeout: float, options: LinkOptions
@@ -132,7 +132,7 @@ class Device(Hardware):
     def _shared(self) -> Shared:
         return Shared(self._link)
 
-    def _presence(self) -> Request[Any]:
+    def _presence(self) -> Request[object]:
         if self._probe is None:
             raise TypeError(f"{type(self).__name__} needs a `_probe`: a request that identifies it")
         return self._probe

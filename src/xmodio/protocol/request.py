@@ -8,13 +8,14 @@ import attrs
 from xmodio.errors import DeviceError, ProtocolError
 
 T = TypeVar("T")
+T_co = TypeVar("T_co", covariant=True)
 
 Parsed: TypeAlias = tuple[T | DeviceError, int] | None
 """The reply and the number of bytes that it took up, or None while it is incomplete."""
 
 
 @attrs.frozen
-class Request(Generic[T]):
+class Request(Generic[T_co]):
     """A frame to send, and how to understand what comes back.
 
     `parse` gets all bytes received so far, so its result cannot depend on how they were split.
@@ -23,7 +24,7 @@ class Request(Generic[T]):
 
     name: str
     frame: bytes
-    parse: Callable[[bytearray], Parsed[T]]
+    parse: Callable[[bytearray], Parsed[T_co]]
     # The longest valid reply: it sizes the deadline and caps the buffer.
     reply_size: int
     device_time: float = 0.0
