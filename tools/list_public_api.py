@@ -35,9 +35,11 @@ PACKAGES = (
 # Users get these from us, so their constructors are not public. Nor are the drivers'.
 HANDED_OUT = {
     "Channel",
+    "Counter",
     "DataArea",
     "Diagnostic",
     "Faults",
+    "GoodReading",
     "LineBudget",
     "LinkStatistics",
     "OsX",

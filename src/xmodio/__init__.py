@@ -10,6 +10,7 @@ from xmodio.errors import (
     InterlockError,
     NoAcknowledgeError,
     NotRunningError,
+    NoValueError,
     OutputLostError,
     PortError,
     ProtocolError,
@@ -34,9 +35,10 @@ if TYPE_CHECKING:
     from xmodio.devices.multilab2 import MultiLab2
     from xmodio.link.statistics import LinkStatistics
     from xmodio.plant import Plant, load
-    from xmodio.polling import LineBudget, Point, Poller, Subscription
+    from xmodio.polling import Counter, LineBudget, Point, Poller, Subscription
     from xmodio.service import run
-    from xmodio.values import AnalogValue, Quality, Reading
+    from xmodio.support.process_end.signals import end_on_signals
+    from xmodio.values import AnalogValue, GoodReading, Quality, Reading
 
 __all__ = [
     "I2HAA",
@@ -53,8 +55,10 @@ __all__ = [
     "BusyError",
     "CControlStation",
     "Channel",
+    "Counter",
     "DeviceError",
     "FileFormatError",
+    "GoodReading",
     "I2CModem",
     "InterlockError",
     "LineBudget",
@@ -62,6 +66,7 @@ __all__ = [
     "MCB537Module",
     "MultiLab2",
     "NoAcknowledgeError",
+    "NoValueError",
     "NotRunningError",
     "OutputLostError",
     "PCF8591Mode",
@@ -78,6 +83,7 @@ __all__ = [
     "WaitTimeoutError",
     "WatchdogError",
     "XmodioError",
+    "end_on_signals",
     "load",
     "run",
 ]
@@ -97,9 +103,10 @@ _MODULES = {
     "devices.multilab2": ["MultiLab2"],
     "link.statistics": ["LinkStatistics"],
     "plant": ["Plant", "load"],
-    "polling": ["LineBudget", "Point", "Poller", "Subscription"],
+    "polling": ["Counter", "LineBudget", "Point", "Poller", "Subscription"],
     "service": ["run"],
-    "values": ["AnalogValue", "Quality", "Reading"],
+    "support.process_end.signals": ["end_on_signals"],
+    "values": ["AnalogValue", "GoodReading", "Quality", "Reading"],
 }
 _SUBPACKAGES = ("bench", "ccbasic", "compat", "driver", "sim", "sync", "testing", "transport")
 

@@ -51,6 +51,10 @@ class NotRunningError(XmodioError):
     """A point was used while its poller is not running, or after it was removed."""
 
 
+class NoValueError(XmodioError):
+    """A point's `value` was asked for while its quality is not good."""
+
+
 class OutputLostError(XmodioError):
     """An output no longer holds what was written to it, as after a power cut."""
 

@@ -1,6 +1,7 @@
 """What drivers and the poller hand to users."""
 
-from typing import Generic, TypeVar
+import datetime
+from typing import Generic, TypedDict, TypeVar
 
 import attrs
 
@@ -26,11 +27,18 @@ class Quality(Spelled):
     BAD = "bad"
 
 
-@attrs.frozen
+class _Fields(TypedDict, Generic[T_co]):
+    value: T_co | None
+    quality: str
+    time: str
+    error: str | None
+
+
+@attrs.frozen(eq=False)
 class Reading(Generic[T_co]):
     """A point's state. Unless `quality` is good, `value` is the last good value, or None.
 
-    `timestamp` is in seconds since the epoch: when the value was read or, for a bad reading,
+    `timestamp` is in seconds since the epoch: when the value was asked for or, for a bad reading,
     when the attempt failed.
     """
 
@@ -38,3 +46,27 @@ class Reading(Generic[T_co]):
     quality: Quality
     timestamp: float
     error: Exception | None = None
+
+    def as_dict(self) -> _Fields[T_co]:
+        """The reading for `json.dumps`: `value`, `quality`, `time` in UTC, and `error` as text."""
+        return {
+            "value": self.value,
+            "quality": self.quality.value,
+            "time": datetime.datetime.fromtimestamp(self.timestamp, datetime.UTC).isoformat(),
+            "error": None if self.error is None else str(self.error),
+        }
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Reading):
+            return NotImplemented
+        return attrs.astuple(self, recurse=False) == attrs.astuple(other, recurse=False)
+
+    def __hash__(self) -> int:
+        return hash(attrs.astuple(self, recurse=False))
+
+
+class GoodReading(Reading[T_co]):
+    """A reading whose quality is good, so that it has a value."""
+
+    __slots__ = ()
+    value: T_co

@@ -19,7 +19,7 @@ def unplug(rig):
 
 
 def pull_card(rig):
-    card = rig.sim.remove(0x20)
+    card = rig.sim.cards.pop(0x20)
     return lambda: rig.sim.add(card)
 
 

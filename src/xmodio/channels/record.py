@@ -77,6 +77,11 @@ class OutputRecord:
         return self.state is _HELD or self.state is _SUSPECT
 
     @property
+    def is_suspect(self) -> bool:
+        """Whether it reads as something other than `value`."""
+        return self.state is _SUSPECT
+
+    @property
     def in_doubt(self) -> bool:
         """Whether to report `value` would be to vouch for too much."""
         return self.state is _LOST or self.state is _SUSPECT or self.unconfirmed is not None

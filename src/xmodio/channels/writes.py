@@ -111,6 +111,7 @@ class WriteQueue:
     def __init__(self, line: Runner) -> None:
         self._line = line
         self._waiting: dict[_Entry, None] = {}
+        self._under_way: Sequence[_Entry] = ()
         self._latest_call: dict[OutputRecord, int] = {}
         self._sealed: dict[OutputRecord, Any] = {}
         self.followers: Listeners[Follower] = Listeners()
@@ -138,10 +139,16 @@ class WriteQueue:
         """The process is going: refuse, for good, what would give these outputs other values."""
         self._sealed.update(targets)
 
-    def is_waiting(self, records: Iterable[OutputRecord]) -> bool:
-        """Whether a new request to one of these outputs has yet to get its turn."""
-        requests = [e.write for e in self._waiting if e.write.origin is not Origin.RESTORE]
-        return any(record in write.targets for record in records for write in requests)
+    def outdate(self, records: Iterable[OutputRecord]) -> int:
+        """Refuse the writes to these outputs that a guard holds up, and give a new ticket."""
+        ticket = next(_tickets)
+        self._latest_call.update(dict.fromkeys(records, ticket))
+        return ticket
+
+    def unfinished(self, record: OutputRecord) -> list[Write]:
+        """The writes to an output that are on the line or wait for it."""
+        entries = (*self._under_way, *self._waiting)
+        return [entry.write for entry in entries if record in entry.write.targets]
 
     def _guards(self, write: Write) -> list[Guard]:
         guards = [guard for guard in self.guards.of(write.targets) if guard.concerns(write.targets)]
@@ -177,7 +184,7 @@ class WriteQueue:
     def _turn(self, first: _Entry) -> Script[None]:
         if first not in self._waiting or not self._still_wanted(first):
             return
-        batch = list(self._batch(first))
+        batch = self._under_way = list(self._batch(first))
         for entry in batch:
             del self._waiting[entry]
             entry.batch = batch
@@ -192,6 +199,7 @@ class WriteQueue:
                 result = yield from first.write.send(needed)
         except Exception as failure:
             error = failure
+        self._under_way = ()
         for entry in batch:
             self._finish(entry, result, error)
 

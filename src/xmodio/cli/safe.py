@@ -10,7 +10,7 @@ from xmodio.cli import output
 from xmodio.cli.arguments import PlantFile
 from xmodio.plant import Plant, load
 from xmodio.plant.values import format_value
-from xmodio.polling.ending import describe_failures
+from xmodio.polling.duty import describe_failures
 from xmodio.support import clock
 from xmodio.support.tasks import uninterrupted
 

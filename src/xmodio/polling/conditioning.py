@@ -1,12 +1,15 @@
 """What happens to a value between its channel and its point. No I/O and no clock."""
 
 import math
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol, TypeAlias, get_args
 
 import attrs
 
-from xmodio.channels import Channel
 from xmodio.support import checks
+
+Edge: TypeAlias = Literal["rising", "falling", "both"]
+Span: TypeAlias = tuple[float | None, float | None, float | None]
+"""A number's minimum, maximum and step."""
 
 _SLACK = 1e-7
 
@@ -28,13 +31,10 @@ class Scaling:
         raw = round((checks.number(name, value) - self._offset) / self._scale, 9)
         return round(raw) if kind is int else raw
 
-    def span(self, channel: Channel[Any]) -> tuple[float | None, float | None, float | None]:
-        """The channel's minimum, maximum and step, in the point's units."""
-        ends = [
-            None if end is None else self.apply(end) for end in (channel.minimum, channel.maximum)
-        ]
+    def span(self, minimum: float | None, maximum: float | None, step: float | None) -> Span:
+        ends = [None if end is None else self.apply(end) for end in (minimum, maximum)]
         low, high = ends if self._scale > 0 else reversed(ends)
-        return low, high, None if channel.step is None else channel.step * abs(self._scale)
+        return low, high, None if step is None else step * abs(self._scale)
 
 
 class Filter(Protocol):
@@ -77,6 +77,54 @@ class Debounce:
         if self._first or asked_at + _SLACK >= self.decides_at:
             self._accepted, self._first = sample, False
         return self._accepted
+
+
+class EdgeDetector:
+    def __init__(self, edge: Edge) -> None:
+        if edge not in get_args(Edge):
+            raise ValueError(f"edge must be 'rising', 'falling' or 'both', not {edge!r}")
+        self._ends_at = {"rising": {True}, "falling": {False}, "both": {True, False}}[edge]
+        self._level: bool | None = None
+
+    def forget(self) -> None:
+        self._level = None
+
+    def is_edge(self, level: bool) -> bool:
+        before, self._level = self._level, level
+        return before is not None and level != before and level in self._ends_at
+
+
+class Tally:
+    """Counts edges, and the pulses that could have fitted between two samples.
+
+    Neither a pulse nor the pause after it is shorter than `shortest`.
+    """
+
+    decides_at = math.inf
+
+    def __init__(self, shortest: float, edge: Edge) -> None:
+        self.gaps = 0
+        self._shortest, self._detector = shortest, EdgeDetector(edge)
+        self._count = 0
+        self._asked_at: float | None = None
+        self._quickest = math.inf
+
+    def take(self, sample: Any, asked_at: float, now: float) -> Any:
+        self._quickest = min(self._quickest, now - asked_at)
+        if self._asked_at is not None:
+            # The earlier request had to get there, and this reply had to get back.
+            lapse = now - self._asked_at - self._quickest
+            if lapse > self._shortest + _SLACK:
+                self.gaps += int((lapse + self._shortest) / (2 * self._shortest))
+        self._asked_at = asked_at
+        self._count += self._detector.is_edge(sample)
+        return self._count
+
+    def interrupt(self) -> None:
+        """The next sample shows how long the lapse was."""
+
+    def restart(self) -> None:
+        """The count goes on, and the time between two runs is a lapse like any other."""
 
 
 @attrs.frozen

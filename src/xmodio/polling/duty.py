@@ -1,13 +1,13 @@
 """A write that is owed, and so is tried until the device confirms it."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from xmodio.channels import Channel
-from xmodio.channels.channel import write_for
+from xmodio.channels.channel import drive_of, write_for
 from xmodio.channels.writes import Origin
-from xmodio.errors import XmodioError
+from xmodio.errors import SafeValueError, WaitTimeoutError
 from xmodio.support import clock
 
 _FIRST_PAUSE = 0.01
@@ -17,7 +17,8 @@ _LONGEST_PAUSE = 0.2
 class Duty:
     """It has no task that anyone could cancel. `error` is why the latest attempt failed.
 
-    `over` is True once the write is confirmed, and False if no further attempt can help.
+    `over` is True once the write is confirmed, and False once it is given up. `on_failure` hears
+    of the first failure only.
     """
 
     def __init__(
@@ -60,10 +61,50 @@ class Duty:
             self.over.set_result(True)
             return
         if isinstance(error, Exception):
+            if self.error is None:
+                self._on_failure(error)
             self.error = error
-            self._on_failure(error)
-            if not isinstance(error, XmodioError):  # a fault in the driver, or a refused value
-                self.over.set_result(False)
-                return
         self._pending = clock.call_later(self._pause, self.start)
         self._pause = min(2 * self._pause, _LONGEST_PAUSE)
+
+
+def start_in_order(duties: Sequence[Duty]) -> None:
+    """Off before on, and those of one port together, so that they merge.
+
+    Of two that overlap, the later one waits for the earlier, and so has the last word.
+    """
+    ports: dict[object, int] = {}
+    latest: dict[object, Duty] = {}
+    ready: list[tuple[bool, int, int, Duty]] = []
+    for duty in duties:
+        channel, records = duty.channel, drive_of(duty.channel).records
+        port = ports.setdefault((channel.source, channel.key), len(ports))
+        if earlier := {latest[record].over for record in records if record in latest}:
+            duty.start_after(asyncio.gather(*earlier))
+        else:
+            ready.append((bool(duty.value), port, len(ready), duty))
+        latest.update(dict.fromkeys(records, duty))
+    for *_, duty in sorted(ready):
+        duty.start()
+
+
+def check_confirmed(safe_values: Sequence[Duty], timeout: float) -> None:
+    """Raise `SafeValueError` for those that `timeout` seconds were not enough for."""
+    failures = {
+        duty.name: duty.error or WaitTimeoutError(f"no confirmation within {timeout:g} s")
+        for duty in safe_values
+        if not (duty.over.done() and duty.over.result())
+    }
+    if failures:
+        raise SafeValueError(describe_failures(failures), failures)
+
+
+def describe_failures(failures: Mapping[str, Exception]) -> str:
+    """Each cause once, with the points that it has struck."""
+    struck: dict[str, list[str]] = {}
+    for name, error in failures.items():
+        struck.setdefault(str(error), []).append(repr(name))
+    return "; ".join(
+        f"the safe value of {', '.join(names)} was not written: {cause}"
+        for cause, names in struck.items()
+    )

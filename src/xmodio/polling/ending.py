@@ -3,12 +3,12 @@
 import asyncio
 import contextlib
 import logging
-from collections.abc import Callable, Coroutine, Mapping, Sequence
+from collections.abc import Callable, Coroutine, Sequence
 from typing import Any
 
-from xmodio.channels.channel import drive_of, targets_for
-from xmodio.errors import SafeValueError, WaitTimeoutError
-from xmodio.polling.duty import Duty
+from xmodio.channels.channel import targets_for
+from xmodio.errors import SafeValueError
+from xmodio.polling.duty import Duty, check_confirmed, start_in_order
 from xmodio.support import clock, process_end
 from xmodio.support.tasks import Steadfast, uninterrupted
 
@@ -26,7 +26,7 @@ class Ending:
     `process_end` asks for the end before the loop or the process goes.
     """
 
-    def __init__(self, stop: Callable[[], Coroutine[Any, Any, None]], timeout: float = 3) -> None:
+    def __init__(self, stop: Callable[[], Coroutine[Any, Any, None]], timeout: float) -> None:
         self._stop, self._timeout = stop, timeout
         self._duties: Sequence[Duty] = ()
         self._is_last = False
@@ -93,37 +93,22 @@ class Ending:
 
 
 async def write_safe_values(duties: Sequence[Duty], timeout: float) -> None:
-    """Try each until it is confirmed or time is up. Of two that overlap, the later one counts."""
+    """Try each until it is confirmed or time is up."""
     if not duties:
         return
     deadline = clock.now() + timeout
     async with contextlib.AsyncExitStack() as lines:
         for line in {duty.channel.source.line: None for duty in duties}:
             await lines.enter_async_context(line.held())
-        _start_in_order(duties)
+        start_in_order(duties)
         limit = clock.call_at(deadline, _give_up, duties)
         await asyncio.wait([duty.over for duty in duties])
         limit.cancel()
-        failures = {
-            duty.name: duty.error or WaitTimeoutError(f"no confirmation within {timeout:g} s")
-            for duty in duties
-            if not duty.over.result()
-        }
-        if failures:
-            error = SafeValueError(describe_failures(failures), failures)
+        try:
+            check_confirmed(duties, timeout)
+        except SafeValueError as error:
             log.error("%s", error)
-            raise error
-
-
-def describe_failures(failures: Mapping[str, Exception]) -> str:
-    """Each cause once, with the points that it has struck."""
-    struck: dict[str, list[str]] = {}
-    for name, error in failures.items():
-        struck.setdefault(str(error), []).append(repr(name))
-    return "; ".join(
-        f"the safe value of {', '.join(names)} was not written: {cause}"
-        for cause, names in struck.items()
-    )
+            raise
 
 
 def _seal(duties: Sequence[Duty]) -> None:
@@ -135,20 +120,3 @@ def _seal(duties: Sequence[Duty]) -> None:
 def _give_up(duties: Sequence[Duty]) -> None:
     for duty in duties:
         duty.give_up()
-
-
-def _start_in_order(duties: Sequence[Duty]) -> None:
-    """Off before on, and those of one port together, so that they merge."""
-    ports: dict[object, int] = {}
-    latest: dict[object, Duty] = {}
-    ready: list[tuple[bool, int, int, Duty]] = []
-    for duty in duties:
-        channel, records = duty.channel, drive_of(duty.channel).records
-        port = ports.setdefault((channel.source, channel.key), len(ports))
-        if earlier := {latest[record].over for record in records if record in latest}:
-            duty.start_after(asyncio.gather(*earlier))
-        else:
-            ready.append((bool(duty.value), port, len(ready), duty))
-        latest.update(dict.fromkeys(records, duty))
-    for *_, duty in sorted(ready):
-        duty.start()

@@ -13,7 +13,7 @@ from xmodio.polling.conditioning import Conditioning
 from xmodio.polling.subscription import Subscribers
 from xmodio.polling.timetable import Turn
 from xmodio.support import clock
-from xmodio.values import Quality, Reading
+from xmodio.values import GoodReading, Quality, Reading
 
 _GOOD = Quality.GOOD
 
@@ -51,7 +51,7 @@ class Feed:
         quality = self._quality
         if quality is _GOOD and self._now() > self._fresh_until:  # even on a blocked loop
             quality = Quality.STALE
-        return Reading(self._value, quality, self._timestamp, self._error)
+        return _reading(self._value, quality, self._timestamp, self._error)
 
     def polled(self, snapshot: Any, asked_at: float, timestamp: float, now: float) -> bool:
         """Take the point's value from a fetch, and return whether that came in time."""
@@ -152,7 +152,7 @@ class Feed:
             self._announced = value
         self._value, self._quality, self._timestamp, self._error = value, quality, timestamp, error
         if self.subscribers.references or self._everyone.references or self.waiters:
-            reading = Reading(value, quality, timestamp, error)
+            reading = _reading(value, quality, timestamp, error)
             self.subscribers.publish(reading, changed)
             self._everyone.publish((self.owner, reading), changed)
             if quality is _GOOD:
@@ -165,3 +165,9 @@ class Feed:
                     future.set_result(reading)
             except Exception as error:  # the user's function: theirs to see, not the poller's
                 future.set_exception(error)
+
+
+def _reading(
+    value: Any, quality: Quality, timestamp: float, error: Exception | None
+) -> Reading[Any]:
+    return (GoodReading if quality is _GOOD else Reading)(value, quality, timestamp, error)

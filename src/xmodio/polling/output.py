@@ -8,15 +8,16 @@ from xmodio.channels.channel import drive_of, recorded_value, targets_for, write
 from xmodio.channels.writes import Origin, Write
 from xmodio.errors import NotRunningError, OutputLostError
 from xmodio.polling.feed import Feed
+from xmodio.polling.switch import Switch
 from xmodio.values import Quality
 
 
 class Output:
-    """`safe` is in the channel's units, and None if there is none."""
+    """`safe` is in the channel's units, and None if there is none. Booleans have a `switch`."""
 
-    def __init__(self, feed: Feed, restore: bool) -> None:
-        self.safe: Any = None
-        self._feed, self._channel = feed, feed.channel
+    def __init__(self, feed: Feed, restore: bool, safe: Any, switch: Switch | None) -> None:
+        self.name, self.channel, self.switch = feed.name, feed.channel, switch
+        self._feed = feed
         self._drive = drive_of(feed.channel)
         self._writes = feed.channel.source.line.writes
         # A new object for each run of the poller, so that a write cannot outlive its own.
@@ -24,22 +25,25 @@ class Output:
         self._restores = restore
         self._restoring: asyncio.Future[None] | None = None
         self._following: asyncio.Handle | None = None
+        self.safe = None if safe is None else self.to_channel(safe)
         feed.on_lost = self._restore
 
     def to_channel(self, value: Any) -> Any:
         """Check a point's value, and give it in the channel's units, rounded as the device will."""
-        scaling, name = self._feed.conditioning.scaling, self._feed.name
+        scaling, name = self._feed.conditioning.scaling, self.name
         try:
-            raw = value if scaling is None else scaling.undo(name, value, self._channel.kind)
-            return self._drive.decode(list(targets_for(self._channel, raw).values()))
+            raw = value if scaling is None else scaling.undo(name, value, self.channel.kind)
+            return self._drive.decode(list(targets_for(self.channel, raw).values()))
         except ValueError as error:
             if scaling is None:
                 raise
-            raise ValueError(f"{value!r} is out of range for {name!r}: {error}") from None
+            low, high, _ = scaling.span(self.channel.minimum, self.channel.maximum, None)
+            span = "" if low is None or high is None else f", which goes from {low:g} to {high:g}"
+            raise ValueError(f"{value!r} is out of range for {name!r}{span}: {error}") from None
 
     def prepare(self, value: Any) -> Write:
         """A caller's write, which is refused if polling ends before its turn."""
-        raw, run, name = self.to_channel(value), self._run, self._feed.name
+        raw, run, name = self.to_channel(value), self._run, self.name
         if run is None:
             raise self._feed.not_running()
 
@@ -47,13 +51,15 @@ class Output:
             if self._run is not run:
                 raise NotRunningError(f"{name!r} was not written: polling ended")
 
-        return write_for(self._channel, raw, what=repr(name), merges=True, check=check)
+        return write_for(self.channel, raw, what=repr(name), merges=True, check=check)
 
     def start(self) -> None:
         self._run = object()
         self._writes.followers.add(self, self._drive.records)
         for record in self._drive.records:
             record.watchers.append(self)
+        if self.switch is not None:
+            self.switch.start()
 
     def refuse_writes(self) -> None:
         self._run = None
@@ -91,7 +97,7 @@ class Output:
     def _follow(self, whole: bool) -> None:
         feed = self._feed
         try:
-            raw = recorded_value(self._channel)
+            raw = recorded_value(self.channel)
         except OutputLostError as error:
             feed.fail(error)
             self._restore()
@@ -115,8 +121,8 @@ class Output:
             if self._to_restore() != value:
                 raise NotRunningError("a later request has come")
 
-        what = repr(self._feed.name)
-        write = write_for(self._channel, value, Origin.RESTORE, what=what, merges=True, check=check)
+        what = repr(self.name)
+        write = write_for(self.channel, value, Origin.RESTORE, what=what, merges=True, check=check)
         self._restoring = self._writes.start(write)
         self._restoring.add_done_callback(self._restored)
 
@@ -129,7 +135,9 @@ class Output:
         """The latest request for what is lost and the present value of the rest, or None."""
         records = self._drive.records
         lost = [record for record in records if record.in_doubt and record.requested is not None]
-        if not lost or self._run is None or self._writes.is_waiting(records):
+        if not lost or self._run is None:
+            return None
+        if any(w.origin is not Origin.RESTORE for r in records for w in self._writes.unfinished(r)):
             return None
         values = [record.requested if record in lost else record.value for record in records]
         return None if None in values else self._drive.decode(values)

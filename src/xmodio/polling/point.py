@@ -1,16 +1,18 @@
 """A named, polled value."""
 
 import asyncio
+import inspect
 from collections.abc import Callable
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Literal, TypeVar, cast
 
 from xmodio.channels import Channel
-from xmodio.errors import WaitTimeoutError
+from xmodio.errors import NoValueError, WaitTimeoutError
+from xmodio.polling.conditioning import EdgeDetector, Span
 from xmodio.polling.feed import Feed
 from xmodio.polling.output import Output
 from xmodio.polling.subscription import Subscription, changes_only, every_item
 from xmodio.support import checks, clock
-from xmodio.values import Quality, Reading
+from xmodio.values import GoodReading, Quality, Reading
 
 T = TypeVar("T")
 
@@ -29,12 +31,14 @@ class Point(Generic[T]):
     maximum: float | None
     step: float | None
 
-    def __init__(self, feed: Feed, output: Output | None, unit: str) -> None:
+    def __init__(
+        self, feed: Feed, output: Output | None, unit: str, kind: type, span: Span
+    ) -> None:
         self.name, self.channel, self.period = feed.name, feed.channel, feed.turn.period
         self.unit = unit
-        channel, scaling = feed.channel, feed.conditioning.scaling
-        span = channel.minimum, channel.maximum, channel.step
-        self.minimum, self.maximum, self.step = span if scaling is None else scaling.span(channel)
+        scaling = feed.conditioning.scaling
+        self.minimum, self.maximum, self.step = span if scaling is None else scaling.span(*span)
+        self._kind = kind if scaling is None else float
         self._feed, self._output = feed, output
 
     @property
@@ -43,14 +47,23 @@ class Point(Generic[T]):
         return self._feed.reading
 
     @property
+    def value(self) -> T:
+        """The latest value. Raises `NoValueError` unless its quality is good."""
+        reading = self.reading
+        if isinstance(reading, GoodReading):
+            return cast(T, reading.value)
+        message = f"{self.name!r} has no good value; it is {_quality_and_cause(reading)}"
+        raise NoValueError(message) from reading.error
+
+    @property
     def writable(self) -> bool:
         """Whether this is an output."""
         return self._output is not None
 
     @property
-    def kind(self) -> type:
+    def kind(self) -> type[T]:
         """The type of the values: the channel's, or float if they are scaled."""
-        return self.channel.kind if self._feed.conditioning.scaling is None else float
+        return self._kind
 
     @property
     def safe(self) -> T | None:
@@ -59,6 +72,12 @@ class Point(Generic[T]):
             return None
         value: T = self._feed.conditioning.scale(self._output.safe)
         return value
+
+    @property
+    def max_on(self) -> float | None:
+        """The seconds after which the output is switched off again, if it has such a limit."""
+        switch = None if self._output is None else self._output.switch
+        return None if switch is None else switch.max_on
 
     @property
     def interval(self) -> float | None:
@@ -78,6 +97,17 @@ class Point(Generic[T]):
         """Set the output, and return once the device has confirmed this value."""
         await self.channel.source.line.writes.send(self._as_output().prepare(value))
 
+    async def pulse(self: "Point[bool]", seconds: float) -> None:
+        """Switch on, and off again `seconds` after the device has confirmed the "on".
+
+        Returns once the "off" is confirmed, or a later write has replaced it. The "off" is
+        sent even if this call is cancelled, and is tried until the device confirms it.
+        """
+        output = self._as_output()
+        if output.switch is None:
+            raise TypeError(f"only an on/off output can pulse, and {self.name!r} is none")
+        await output.switch.pulse(output.prepare(True), checks.positive("seconds", seconds))
+
     def updates(self, *, buffer: int = 1000) -> Subscription[Reading[T]]:
         """Every reading from now on."""
         return self._feed.subscribers.add(buffer, every_item, self._feed.ended)
@@ -86,17 +116,39 @@ class Point(Generic[T]):
         """The readings from now on whose quality changes, or whose value leaves the deadband."""
         return self._feed.subscribers.add(buffer, changes_only, self._feed.ended)
 
+    def edges(
+        self: "Point[bool]",
+        edge: Literal["rising", "falling", "both"] = "rising",
+        *,
+        buffer: int = 1000,
+    ) -> Subscription[GoodReading[bool]]:
+        """The readings from now on in which an on/off point has just switched.
+
+        A change that happened while the point was bad is no edge, since nobody knows its time.
+        """
+        if self._kind is not bool:
+            raise TypeError(f"only an on/off point has edges, and {self.name!r} is none")
+        detector = EdgeDetector(edge)
+
+        def is_edge(reading: Reading[bool], changed: bool) -> bool:
+            if reading.quality in (Quality.BAD, Quality.UNKNOWN):
+                detector.forget()
+            return isinstance(reading, GoodReading) and detector.is_edge(reading.value)
+
+        is_edge(self.reading, True)
+        edges = self._feed.subscribers.add(buffer, is_edge, self._feed.ended)
+        return cast(Subscription[GoodReading[bool]], edges)
+
     async def wait_for(
         self, wanted: T | Callable[[T], object], *, timeout: float | None = None
-    ) -> Reading[T]:
+    ) -> GoodReading[T]:
         """Wait for a good reading that equals `wanted`, or for which that function is true."""
         if timeout is not None:
             timeout = checks.number("timeout", timeout, 0)
-        matches: Callable[[Any], object] = wanted if callable(wanted) else lambda v: v == wanted
-        feed = self._feed
+        matches, feed = _test_for(wanted), self._feed
         if feed.ended:
             raise feed.not_running()
-        if (reading := self.reading).quality is Quality.GOOD and matches(reading.value):
+        if isinstance(reading := self.reading, GoodReading) and matches(reading.value):
             return reading
         future: asyncio.Future[Reading[T]] = asyncio.get_running_loop().create_future()
         feed.waiters[future] = matches
@@ -108,12 +160,11 @@ class Point(Generic[T]):
             if limit is not None:
                 limit.cancel()
         if not future.cancelled():
-            return future.result()
+            return cast(GoodReading[T], future.result())
         reading, goal = self.reading, "the awaited value" if callable(wanted) else repr(wanted)
-        cause = f": {reading.error}" if reading.error else ""
         raise WaitTimeoutError(
             f"{self.name!r} did not become {goal} within {timeout:g} s; "
-            f"it is {reading.value!r}, {reading.quality}{cause}"
+            f"it is {reading.value!r}, {_quality_and_cause(reading)}"
         )
 
     def __repr__(self) -> str:
@@ -124,3 +175,23 @@ class Point(Generic[T]):
         if self._output is None:
             raise TypeError(f"{self.name!r} is an input and cannot be written")
         return self._output
+
+
+def _quality_and_cause(reading: Reading[object]) -> str:
+    return f"{reading.quality}: {reading.error}" if reading.error else str(reading.quality)
+
+
+def _test_for(wanted: object) -> Callable[[Any], object]:
+    refusal = "wait_for takes a value or a plain function; an async one would match at once"
+    if inspect.iscoroutinefunction(wanted):
+        raise TypeError(refusal)
+
+    def matches(value: object) -> object:
+        verdict = wanted(value) if callable(wanted) else value == wanted
+        if inspect.isawaitable(verdict):
+            if inspect.iscoroutine(verdict):
+                verdict.close()
+            raise TypeError(refusal)
+        return verdict
+
+    return matches

@@ -13,8 +13,8 @@ Plan: TypeAlias = Sequence[tuple[Fetch, Sequence[Feed]]]
 
 
 class Polled(Rota):
-    def __init__(self, source: Source) -> None:
-        super().__init__()
+    def __init__(self, source: Source, urgent: bool) -> None:
+        super().__init__(urgent)
         self.source = source
         self.feeds: dict[Turn, dict[Feed, None]] = {}
         # Whether the latest poll took so long that it was stale on arrival.

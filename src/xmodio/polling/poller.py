@@ -4,46 +4,29 @@ import asyncio
 import contextlib
 import functools
 import types
-from collections.abc import Coroutine, Mapping
-from typing import Any, Self, TypeVar
-
-import attrs
+from collections.abc import Coroutine, Iterator, Mapping
+from typing import Any, Literal, Self, TypeVar, overload
 
 from xmodio.channels import Channel, Line
 from xmodio.errors import NotRunningError
 from xmodio.polling.budget import LineBudget
-from xmodio.polling.conditioning import Conditioning, Debounce, Scaling
+from xmodio.polling.conditioning import Conditioning, Debounce, Scaling, Tally
+from xmodio.polling.control import Control
+from xmodio.polling.counter import Counter
 from xmodio.polling.duty import Duty
-from xmodio.polling.ending import Ending, write_safe_values
+from xmodio.polling.ending import Ending
 from xmodio.polling.feed import Feed
 from xmodio.polling.output import Output
 from xmodio.polling.point import Point
 from xmodio.polling.scheduler import Scheduler
 from xmodio.polling.subscription import Subscribers, Subscription, changes_only, every_item
-from xmodio.support import checks, clock
+from xmodio.polling.switch import Switch
+from xmodio.support import checks, clock, spelling
 from xmodio.values import Reading
 
 T = TypeVar("T")
 
 _INPUT_PERIOD = 0.1
-
-
-@attrs.frozen
-class _Parts:
-    """What stands behind a point."""
-
-    feed: Feed
-    output: Output | None
-
-    def start(self) -> None:
-        self.feed.start()
-        if self.output is not None:
-            self.output.start()
-
-    def end(self) -> None:
-        if self.output is not None:
-            self.output.end()
-        self.feed.end()
 
 
 class Poller:
@@ -58,7 +41,8 @@ class Poller:
         self._points: dict[str, Point[Any]] = {}
         self._schedulers: dict[Line, Scheduler] = {}
         self._subscribers: Subscribers[tuple[Point[Any], Reading[Any]]] = Subscribers()
-        self._parts: dict[str, _Parts] = {}
+        self._feeds: dict[str, Feed] = {}
+        self._control = Control()
         self._ending: Ending | None = None
         self._fine_timers = contextlib.ExitStack()
         self._running = False
@@ -73,6 +57,17 @@ class Poller:
         """For how many seconds the safe values are tried."""
         return self._safe_timeout
 
+    def point(self, name: str, kind: type[T]) -> Point[T]:
+        """The point of that name, whose values must be of `kind`: `poller.point("pump", bool)`."""
+        if name not in self._points:
+            raise ValueError(spelling.unknown("point", str(name), self._points))
+        point = self._points[name]
+        if point.kind is not kind:
+            wanted = getattr(kind, "__name__", kind)
+            raise TypeError(f"{name!r} has values of type {point.kind.__name__}, not {wanted}")
+        return point
+
+    @overload
     def add(
         self,
         name: str,
@@ -81,23 +76,54 @@ class Poller:
         period: float | None = None,
         safe: T | None = None,
         restore: bool = False,
+        unit: str | None = None,
+        deadband: float = 0.0,
+        debounce: float = 0.0,
+        max_on: float | None = None,
+    ) -> Point[T]: ...
+
+    @overload
+    def add(
+        self,
+        name: str,
+        channel: Channel[int] | Channel[float],
+        *,
+        period: float | None = None,
+        safe: float | None = None,
+        restore: bool = False,
         scale: float = 1.0,
         offset: float = 0.0,
         unit: str | None = None,
         deadband: float = 0.0,
         debounce: float = 0.0,
-    ) -> Point[T]:
+    ) -> Point[float]: ...
+
+    def add(
+        self,
+        name: str,
+        channel: Channel[Any],
+        *,
+        period: float | None = None,
+        safe: object = None,
+        restore: bool = False,
+        scale: float = 1.0,
+        offset: float = 0.0,
+        unit: str | None = None,
+        deadband: float = 0.0,
+        debounce: float = 0.0,
+        max_on: float | None = None,
+    ) -> Point[Any]:
         """Add a point, before or while running.
 
         `period` is in seconds; 0 is as often as the line allows, and the default is 0.1 for an
         input. `safe` is written when the poller ends. `restore` puts back an output that the
         device has lost, which may start a machine. Values are channel x `scale` + `offset`.
         `changes()` ignores moves smaller than `deadband`. An input's new value counts once it
-        has lasted `debounce` seconds.
+        has lasted `debounce` seconds. An on/off output is switched off again `max_on` seconds
+        after it was last switched on.
         """
-        _check_options(name, channel, safe, restore, deadband, debounce)
-        if name in self._points:
-            raise ValueError(f"there is a point named {name!r} already")
+        self._check_new(name, channel)
+        _check_options(channel, safe, restore, deadband, debounce, max_on)
         if period is None:
             period = self._readback if channel.writable else _INPUT_PERIOD
         scaling = None if (scale, offset) == (1, 0) else Scaling(scale, offset)
@@ -107,26 +133,92 @@ class Poller:
             unit = channel.unit if scaling is None else ""
         conditioning = Conditioning(Debounce(debounce) if debounce else None, scaling, deadband)
         feed = self._add_feed(name, channel, checks.number("period", period, 0), conditioning)
-        output = Output(feed, restore) if channel.writable else None
-        if output is not None and safe is not None:
-            try:
-                output.safe = output.to_channel(safe)
-            except Exception:
-                self._remove_feed(feed)
-                raise
-        point: Point[T] = Point(feed, output, unit)
-        self._enlist(point, _Parts(feed, output))
+        with self._removed_on_error(feed):
+            output = self._make_output(feed, restore, safe, max_on) if channel.writable else None
+        span = channel.minimum, channel.maximum, channel.step
+        point: Point[Any] = Point(feed, output, unit, channel.kind, span)
+        self._enlist(point, feed)
+        if output is not None:
+            self._control.add(output)
         return point
 
+    @overload
+    def add_counter(
+        self,
+        name: str,
+        channel: Channel[bool],
+        *,
+        shortest: float,
+        edge: Literal["rising", "falling", "both"] = "rising",
+        unit: str = "",
+    ) -> Counter[int]: ...
+
+    @overload
+    def add_counter(
+        self,
+        name: str,
+        channel: Channel[bool],
+        *,
+        shortest: float,
+        edge: Literal["rising", "falling", "both"] = "rising",
+        scale: float,
+        unit: str = "",
+    ) -> Counter[float]: ...
+
+    def add_counter(
+        self,
+        name: str,
+        channel: Channel[bool],
+        *,
+        shortest: float,
+        edge: Literal["rising", "falling", "both"] = "rising",
+        scale: float = 1.0,
+        unit: str = "",
+    ) -> Counter[Any]:
+        """Add a point that counts an input's edges from 0, each worth `scale`.
+
+        No pulse, and no pause between two, may be shorter than `shortest` seconds. The input is
+        read twice in that time, ahead of other polls. Raises `ValueError` if the line is too slow.
+        """
+        self._check_new(name, channel)
+        if channel.kind is not bool or channel.writable:
+            raise ValueError(f"only an on/off input can be counted, and {channel.name} is none")
+        tally = Tally(checks.positive("shortest", shortest), edge)
+        scaling = None if checks.positive("scale", scale) == 1 else Scaling(scale, 0)
+        feed = self._add_feed(
+            name, channel, shortest / 2, Conditioning(tally, scaling), urgent=True
+        )
+        with self._removed_on_error(feed):
+            if reason := self._schedulers[channel.source.line].shortfall():
+                raise ValueError(
+                    f"shortest = {shortest:g} s cannot be reached for {name!r}: {reason}"
+                )
+        counter: Counter[Any] = Counter(feed, tally, unit)
+        self._enlist(counter, feed)
+        return counter
+
+    def interlock(self, *points: Point[bool], dead_time: float = 0.0) -> None:
+        """Keep on/off outputs from being on together. This replaces no hardware interlock.
+
+        Switching one on first switches the others off, and waits until they have been off for
+        `dead_time` seconds. If that cannot be confirmed, the write raises `InterlockError`.
+        """
+        for point in points:
+            if not isinstance(point, Point) or self._points.get(point.name) is not point:
+                raise ValueError(f"this poller has no point {point!r}")
+        names = [point.name for point in points]
+        self._control.interlock(names, checks.number("dead_time", dead_time, 0))
+
     def remove(self, point: Point[Any] | str) -> None:
-        """Stop polling a point. An output stays as it is, and its safe value is not written."""
+        """Stop polling a point. Its safe value is not written, but a running pulse still ends."""
         found = self._points.get(point if isinstance(point, str) else point.name)
         if found is None or not (isinstance(point, str) or found is point):
             raise ValueError(f"this poller has no point {point!r}")
+        self._control.remove(found.name)
         del self._points[found.name]
-        parts = self._parts.pop(found.name)
-        self._remove_feed(parts.feed)
-        parts.end()
+        feed = self._feeds.pop(found.name)
+        self._remove_feed(feed)
+        feed.end()
 
     def budget(self) -> list[LineBudget]:
         """Each line's load and reachable periods. This needs no open port."""
@@ -134,9 +226,17 @@ class Poller:
 
     async def refresh(self) -> None:
         """Poll every point now, and return when each has been read or has gone bad."""
-        if not self._running:
-            raise NotRunningError("the poller is not running; use `async with poller`")
+        self._check_running()
         await asyncio.gather(*(scheduler.refresh() for scheduler in self._schedulers.values()))
+
+    async def make_safe(self) -> None:
+        """Write the safe values now, and go on polling.
+
+        Raises `SafeValueError` after `safe_timeout`. Even then, each is tried until it is
+        confirmed or a later write has replaced it.
+        """
+        self._check_running()
+        await self._control.make_safe(self._safe_timeout)
 
     def updates(self, *, buffer: int = 10_000) -> Subscription[tuple[Point[Any], Reading[Any]]]:
         """Every reading of every point from now on, with its point."""
@@ -149,10 +249,11 @@ class Poller:
     async def __aenter__(self) -> Self:
         if self._ending is not None and not self._ending.is_over:
             raise RuntimeError("this poller is running already")
-        self._running, self._ending = True, Ending(self._stop)
+        self._running, self._ending = True, Ending(self._stop, self._safe_timeout)
         self._fine_timers.enter_context(clock.fine_timers())
-        for parts in self._parts.values():
-            parts.start()
+        for feed in self._feeds.values():
+            feed.start()
+        self._control.start()
         for scheduler in self._schedulers.values():
             scheduler.start()
         return self
@@ -165,8 +266,44 @@ class Poller:
     def _ended(self) -> bool:
         return self._ending is not None and self._ending.is_over
 
+    def _check_running(self) -> None:
+        if not self._running:
+            raise NotRunningError("the poller is not running; use `async with poller`")
+
+    def _check_new(self, name: str, channel: Channel[Any]) -> None:
+        if not isinstance(name, str):
+            raise TypeError(f"a point's name must be a string, not {name!r}")
+        if not name:
+            raise ValueError("a point's name must not be empty")
+        if name in self._points:
+            raise ValueError(f"there is a point named {name!r} already")
+        if not isinstance(channel, Channel):
+            raise TypeError(
+                f"channel must come from a driver, as card.pin(0) does, not {channel!r}"
+            )
+
+    def _make_output(self, feed: Feed, restore: bool, safe: object, max_on: float | None) -> Output:
+        channel, switch = feed.channel, None
+        if channel.kind is bool:
+            keep_clear = self._schedulers[channel.source.line].keep_clear
+            switch = Switch(feed.name, channel, max_on, keep_clear)
+        return Output(feed, restore, safe, switch)
+
+    @contextlib.contextmanager
+    def _removed_on_error(self, feed: Feed) -> Iterator[None]:
+        try:
+            yield
+        except Exception:
+            self._remove_feed(feed)
+            raise
+
     def _add_feed(
-        self, name: str, channel: Channel[Any], period: float, conditioning: Conditioning
+        self,
+        name: str,
+        channel: Channel[Any],
+        period: float,
+        conditioning: Conditioning,
+        urgent: bool = False,
     ) -> Feed:
         line = channel.source.line
         if line not in self._schedulers:
@@ -175,7 +312,7 @@ class Poller:
                 self._schedulers[line].start()
         scheduler = self._schedulers[line]
         make_feed = functools.partial(Feed, name, channel, conditioning, self._subscribers)
-        feed = scheduler.add(channel.source, period, make_feed)
+        feed = scheduler.add(channel.source, period, urgent, make_feed)
         feed.reread = functools.partial(scheduler.reread, feed)
         return feed
 
@@ -185,46 +322,46 @@ class Poller:
         if scheduler.is_empty:
             self._schedulers.pop(scheduler.line).stop()
 
-    def _enlist(self, point: Point[Any], parts: _Parts) -> None:
-        parts.feed.owner = point
-        self._points[point.name], self._parts[point.name] = point, parts
-        if self._running:
-            parts.start()
+    def _enlist(self, point: Point[Any], feed: Feed) -> None:
+        feed.owner = point
+        self._points[point.name], self._feeds[point.name] = point, feed
 
     def _stop(self) -> Coroutine[Any, Any, None]:
         """Nothing that was asked for earlier may follow the safe values."""
-        self._running, duties = False, []
+        self._running = False
         for scheduler in self._schedulers.values():
             scheduler.stop()
-        for name, parts in self._parts.items():
-            if (output := parts.output) is not None:
-                output.refuse_writes()
-                if output.safe is not None:
-                    duties.append(Duty(name, parts.feed.channel, output.safe))
-        return self._finish(duties)
+        return self._finish(self._control.stop())
 
     async def _finish(self, duties: list[Duty]) -> None:
         try:
-            await write_safe_values(duties, self._safe_timeout)
+            assert self._ending is not None
+            await self._ending.write_safe_values(duties)
         finally:
-            for parts in self._parts.values():
-                parts.end()
+            self._control.end()
+            for feed in self._feeds.values():
+                feed.end()
             self._subscribers.end()
             self._fine_timers.close()
 
 
 def _check_options(
-    name: str, channel: Channel[Any], safe: object, restore: bool, deadband: float, debounce: float
+    channel: Channel[Any],
+    safe: object,
+    restore: bool,
+    deadband: float,
+    debounce: float,
+    max_on: float | None,
 ) -> None:
-    if not isinstance(name, str):
-        raise TypeError(f"a point's name must be a string, not {name!r}")
-    if not name:
-        raise ValueError("a point's name must not be empty")
-    if not isinstance(channel, Channel):
-        raise TypeError(f"channel must come from a driver, as card.pin(0) does, not {channel!r}")
     if (checks.boolean("restore", restore) or safe is not None) and not channel.writable:
         raise ValueError(f"{channel.name} is an input: `safe` and `restore` are for outputs")
     if checks.number("deadband", deadband, 0) and channel.kind not in (int, float):
         raise ValueError(f"{channel.name} is not a number: it cannot have a deadband")
     if checks.number("debounce", debounce, 0) and channel.writable:
         raise ValueError(f"{channel.name} is an output: `debounce` is for inputs")
+    if max_on is not None:
+        checks.positive("max_on", max_on)
+        if channel.kind is not bool or not channel.writable:
+            raise ValueError(f"`max_on` is for on/off outputs, and {channel.name} is none")
+        if safe is not None and checks.boolean(channel.name, safe):
+            raise ValueError(f"`max_on` cannot hold for {channel.name}, which the end leaves on")

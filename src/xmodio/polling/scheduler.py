@@ -26,6 +26,8 @@ from xmodio.support import clock
 log = logging.getLogger("xmodio.polling")
 
 _CLOCK_SLACK = 1e-7
+# What a fetch may take beyond its time on the wire.
+_OVERHEAD = 0.001
 
 
 @attrs.define(eq=False)
@@ -42,14 +44,18 @@ class _Round:
     failure: Exception | None = None
     answered: bool = False
     late: bool = False
+    gave_way: bool = False
 
 
 class Scheduler:
     def __init__(self, line: Line) -> None:
         self.line = line
-        self._sources: dict[Source, Polled] = {}
+        self._sources: dict[tuple[Source, bool], Polled] = {}
+        self._homes: dict[Feed, Polled] = {}
+        self._has_urgent = False
+        self._kept_clear: dict[object, float] = {}
         self._budget: budget.LineBudget | None = None
-        self._overloaded = self._running = False
+        self._overloaded = self._too_slow = self._running = self._reviewed = False
         self._epoch = 0.0
         self._round: _Round | None = None
         self._parked: dict[Polled, _Round] = {}
@@ -61,25 +67,38 @@ class Scheduler:
     def is_empty(self) -> bool:
         return not self._sources
 
-    def add(self, source: Source, period: float, make_feed: Callable[[Turn], Feed]) -> Feed:
-        if source not in self._sources:
-            self._sources[source] = Polled(source)
-        polled = self._sources[source]
+    def add(
+        self, source: Source, period: float, urgent: bool, make_feed: Callable[[Turn], Feed]
+    ) -> Feed:
+        if (source, urgent) not in self._sources:
+            self._sources[source, urgent] = Polled(source, urgent)
+        polled = self._sources[source, urgent]
         feed = make_feed(polled.turn(period))
         polled.add(feed)
-        self._budget = None
+        self._homes[feed] = polled
+        self._note_change()
         self._wake()
         return feed
 
     def remove(self, feed: Feed) -> None:
-        polled = self._sources[feed.channel.source]
+        polled = self._homes.pop(feed)
         polled.remove(feed)
         if not polled.turns:
-            del self._sources[polled.source]
+            del self._sources[polled.source, polled.urgent]
             self._parked.pop(polled, None)
         if feed.turn not in polled.feeds:
             self._note_tried([feed.turn], list(self._refreshes))
-        self._budget = None
+        self._note_change()
+
+    def shortfall(self) -> str | None:
+        return budget.shortfall(self.line.name, self._sources.values())
+
+    def keep_clear(self, key: object, when: float | None) -> None:
+        """Start no fetch that would still run at that time. None takes that back."""
+        if when is None:
+            self._kept_clear.pop(key, None)
+        else:
+            self._kept_clear[key] = when
 
     def budget(self) -> budget.LineBudget:
         if self._budget is None:
@@ -109,8 +128,11 @@ class Scheduler:
         return future
 
     def reread(self, feed: Feed, when: float = -math.inf) -> None:
-        self._sources[feed.channel.source].poll_by(feed.turn, when)
+        self._homes[feed].poll_by(feed.turn, when)
         self._wake()
+
+    def _note_change(self) -> None:
+        self._budget, self._reviewed = None, False
 
     def _turns(self) -> list[Turn]:
         return [turn for polled in self._sources.values() for turn in polled.turns.values()]
@@ -135,16 +157,34 @@ class Scheduler:
         if self._timer is not None:
             self._timer.cancel()
             self._timer = None
-        if self._round is None:
-            self._round = self._next_round()
-        if (current := self._round) is not None:
-            what = f"poll of {current.polled.source.name}"
-            self._job = self.line.submit(self._fetch(current), what)
-            self._job.add_done_callback(functools.partial(self._job_ended, current))
+        if not self._reviewed:
+            self._review()
+        current = self._round
+        if current is not None and self._has_urgent and not current.polled.urgent:
+            self._park(current, -math.inf)  # it goes on at once, unless a counter is due
+        current = self._round = self._round or self._next_round()
+        if current is None or self._gives_way(current):
+            return
+        self._job = self.line.submit(self._fetch(current), f"poll of {current.polled.source.name}")
+        self._job.add_done_callback(functools.partial(self._job_ended, current))
+
+    def _gives_way(self, current: _Round) -> bool:
+        """Wait for the end of a pulse, but only once for each fetch, so that none starves."""
+        if self._kept_clear and not current.gave_way:
+            needed_at = min(self._kept_clear.values())
+            if needed_at < self.line.now() + current.steps[0][0].wire_time + _OVERHEAD:
+                current.gave_way = True
+                self._go_on_at(needed_at + _OVERHEAD / 10)
+                return True
+        current.gave_way = False
+        return False
+
+    def _park(self, current: _Round, until: float) -> None:
+        polled, self._round = current.polled, None
+        if polled.turns:
+            polled.resumes_at, self._parked[polled] = until, current
 
     def _next_round(self) -> _Round | None:
-        if self._overloaded != (self.budget().load > 1):
-            self._report_load()
         now = self.line.now() + _CLOCK_SLACK
         while True:
             polled, next_due = choose(self._sources.values(), now)
@@ -187,14 +227,12 @@ class Scheduler:
             self._go_on()
 
     def _take(self, current: _Round, snapshot: Any, failure: Exception | None) -> None:
-        polled, now, current.rest = current.polled, self.line.now(), None
+        now, current.rest = self.line.now(), None
         if failure is not None:
             self._fail(current, failure, _whole_device_fails(failure))
         elif isinstance(snapshot, Later):
-            current.rest, polled.resumes_at = snapshot.script, now + snapshot.seconds
-            if self._sources.get(polled.source) is polled:
-                self._parked[polled] = current
-            self._round = None
+            current.rest = snapshot.script
+            self._park(current, now + snapshot.seconds)
             return
         else:
             current.answered = True
@@ -241,9 +279,13 @@ class Scheduler:
                 if not future.done():
                     future.set_result(None)
 
-    def _report_load(self) -> None:
-        load = self.budget().load
-        if load > 1:
+    def _review(self) -> None:
+        self._reviewed, self._has_urgent = True, any(p.urgent for p in self._sources.values())
+        load, shortfall = self.budget().load, self.shortfall()
+        if shortfall and not self._too_slow:
+            log.warning("a counter may miss pulses: %s", shortfall)
+        self._too_slow = shortfall is not None
+        if load > 1 and not self._overloaded:
             log.warning(
                 "%s: the asked periods need %.0f%% of the line, so the shortest are stretched; "
                 "Poller.budget() has the periods that can be reached",

@@ -50,9 +50,10 @@ class Turn:
 
 
 class Rota:
-    """The turns of one source, which backs off as one."""
+    """The turns of one source, which backs off as one. An `urgent` one goes ahead of the rest."""
 
-    def __init__(self) -> None:
+    def __init__(self, urgent: bool = False) -> None:
+        self.urgent = urgent
         self.turns: dict[float, Turn] = {}
         self.failures = 0
         # While the device works by itself, nothing else of it is polled.
@@ -137,11 +138,11 @@ class Rota:
 
 def choose(rotas: Iterable[R], now: float) -> tuple[R | None, float]:
     """The source that has been due longest, so that nobody starves; or else when one falls due."""
-    chosen, best, next_due = None, (math.inf, math.inf), math.inf
+    chosen, best, next_due = None, (True, math.inf, math.inf), math.inf
     for rota in rotas:
         for due, deadline, served_at in rota.claims():
             if due > now:
                 next_due = min(due, next_due)
-            elif (deadline, served_at) < best:
-                chosen, best = rota, (deadline, served_at)
+            elif (rank := (not rota.urgent, deadline, served_at)) < best:
+                chosen, best = rota, rank
     return chosen, next_due

@@ -34,6 +34,7 @@ from xmodio.protocol.multilab2.tables import TaskDescriptor
 from xmodio.transport.base import LineSettings
 from xmodio.transport.base import Transport
 from xmodio.values import AnalogValue
+from xmodio.values import GoodReading
 from xmodio.values import Reading
 import datetime
 import os
@@ -43,6 +44,7 @@ from xmodio.sync.signals import run as run
 __all__ = [
     "CControlStation",
     "Channel",
+    "Counter",
     "DataArea",
     "I2CModem",
     "I2HAA",
@@ -289,6 +291,12 @@ class Channel(Generic[_T]):
     def write(self, value: _T) -> None:
         """Write once, and return when the device has confirmed it."""
 
+class Counter(Point[_T], Generic[_T]):
+    """A point whose value is the number of edges seen so far. Made by `Poller.add_counter`."""
+    @property
+    def gaps(self) -> int:
+        """How many pulses could have hidden in lapses of polling. At 0 the count is exact."""
+
 class I2CModem(_Device):
     """Horter's I2C-Modem. Addresses here have 7 bits: half of what Horter's cards print."""
     @classmethod
@@ -379,14 +387,20 @@ class Point(Generic[_T]):
     def reading(self) -> Reading[_T]:
         """The latest state. This does no I/O."""
     @property
+    def value(self) -> _T:
+        """The latest value. Raises `NoValueError` unless its quality is good."""
+    @property
     def writable(self) -> bool:
         """Whether this is an output."""
     @property
-    def kind(self) -> type:
+    def kind(self) -> type[_T]:
         """The type of the values: the channel's, or float if they are scaled."""
     @property
     def safe(self) -> _T | None:
         """What is written when the poller ends, if anything is."""
+    @property
+    def max_on(self) -> float | None:
+        """The seconds after which the output is switched off again, if it has such a limit."""
     @property
     def interval(self) -> float | None:
         """The measured seconds between polls, smoothed; None before the second one."""
@@ -397,11 +411,22 @@ class Point(Generic[_T]):
         """Raise `ValueError` or `TypeError` if `write` would refuse this value. Nothing is sent."""
     def write(self, value: _T) -> None:
         """Set the output, and return once the device has confirmed this value."""
+    def pulse(self: Point[bool], seconds: float) -> None:
+        """Switch on, and off again `seconds` after the device has confirmed the "on".
+
+        Returns once the "off" is confirmed, or a later write has replaced it. The "off" is
+        sent even if this call is cancelled, and is tried until the device confirms it.
+        """
     def updates(self, *, buffer: int=1000) -> Subscription[Reading[_T]]:
         """Every reading from now on."""
     def changes(self, *, buffer: int=1000) -> Subscription[Reading[_T]]:
         """The readings from now on whose quality changes, or whose value leaves the deadband."""
-    def wait_for(self, wanted: _T | Callable[[_T], object], *, timeout: float | None=None) -> Reading[_T]:
+    def edges(self: Point[bool], edge: Literal['rising', 'falling', 'both']='rising', *, buffer: int=1000) -> Subscription[GoodReading[bool]]:
+        """The readings from now on in which an on/off point has just switched.
+
+        A change that happened while the point was bad is no edge, since nobody knows its time.
+        """
+    def wait_for(self, wanted: _T | Callable[[_T], object], *, timeout: float | None=None) -> GoodReading[_T]:
         """Wait for a good reading that equals `wanted`, or for which that function is true."""
 
 class Poller:
@@ -416,21 +441,62 @@ class Poller:
     @property
     def safe_timeout(self) -> float:
         """For how many seconds the safe values are tried."""
-    def add(self, name: str, channel: Channel[_T], *, period: float | None=None, safe: _T | None=None, restore: bool=False, scale: float=1.0, offset: float=0.0, unit: str | None=None, deadband: float=0.0, debounce: float=0.0) -> Point[_T]:
+    def point(self, name: str, kind: type[_T]) -> Point[_T]:
+        """The point of that name, whose values must be of `kind`: `poller.point("pump", bool)`."""
+    @overload
+    def add(self, name: str, channel: Channel[_T], *, period: float | None=None, safe: _T | None=None, restore: bool=False, unit: str | None=None, deadband: float=0.0, debounce: float=0.0, max_on: float | None=None) -> Point[_T]:
         """Add a point, before or while running.
 
         `period` is in seconds; 0 is as often as the line allows, and the default is 0.1 for an
         input. `safe` is written when the poller ends. `restore` puts back an output that the
         device has lost, which may start a machine. Values are channel x `scale` + `offset`.
         `changes()` ignores moves smaller than `deadband`. An input's new value counts once it
-        has lasted `debounce` seconds.
+        has lasted `debounce` seconds. An on/off output is switched off again `max_on` seconds
+        after it was last switched on.
+        """
+    @overload
+    def add(self, name: str, channel: Channel[int] | Channel[float], *, period: float | None=None, safe: float | None=None, restore: bool=False, scale: float=1.0, offset: float=0.0, unit: str | None=None, deadband: float=0.0, debounce: float=0.0) -> Point[float]:
+        """Add a point, before or while running.
+
+        `period` is in seconds; 0 is as often as the line allows, and the default is 0.1 for an
+        input. `safe` is written when the poller ends. `restore` puts back an output that the
+        device has lost, which may start a machine. Values are channel x `scale` + `offset`.
+        `changes()` ignores moves smaller than `deadband`. An input's new value counts once it
+        has lasted `debounce` seconds. An on/off output is switched off again `max_on` seconds
+        after it was last switched on.
+        """
+    @overload
+    def add_counter(self, name: str, channel: Channel[bool], *, shortest: float, edge: Literal['rising', 'falling', 'both']='rising', unit: str='') -> Counter[int]:
+        """Add a point that counts an input's edges from 0, each worth `scale`.
+
+        No pulse, and no pause between two, may be shorter than `shortest` seconds. The input is
+        read twice in that time, ahead of other polls. Raises `ValueError` if the line is too slow.
+        """
+    @overload
+    def add_counter(self, name: str, channel: Channel[bool], *, shortest: float, edge: Literal['rising', 'falling', 'both']='rising', scale: float, unit: str='') -> Counter[float]:
+        """Add a point that counts an input's edges from 0, each worth `scale`.
+
+        No pulse, and no pause between two, may be shorter than `shortest` seconds. The input is
+        read twice in that time, ahead of other polls. Raises `ValueError` if the line is too slow.
+        """
+    def interlock(self, *points: Point[bool], dead_time: float=0.0) -> None:
+        """Keep on/off outputs from being on together. This replaces no hardware interlock.
+
+        Switching one on first switches the others off, and waits until they have been off for
+        `dead_time` seconds. If that cannot be confirmed, the write raises `InterlockError`.
         """
     def remove(self, point: Point[Any] | str) -> None:
-        """Stop polling a point. An output stays as it is, and its safe value is not written."""
+        """Stop polling a point. Its safe value is not written, but a running pulse still ends."""
     def budget(self) -> list[LineBudget]:
         """Each line's load and reachable periods. This needs no open port."""
     def refresh(self) -> None:
         """Poll every point now, and return when each has been read or has gone bad."""
+    def make_safe(self) -> None:
+        """Write the safe values now, and go on polling.
+
+        Raises `SafeValueError` after `safe_timeout`. Even then, each is tried until it is
+        confirmed or a later write has replaced it.
+        """
     def updates(self, *, buffer: int=10000) -> Subscription[tuple[Point[Any], Reading[Any]]]:
         """Every reading of every point from now on, with its point."""
     def changes(self, *, buffer: int=10000) -> Subscription[tuple[Point[Any], Reading[Any]]]:

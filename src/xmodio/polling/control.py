@@ -1,0 +1,106 @@
+"""A poller's outputs as a whole: their interlocks, and what is owed to them."""
+
+import asyncio
+import weakref
+from collections.abc import Sequence
+
+from xmodio.channels.channel import drive_of
+from xmodio.polling.duty import Duty, check_confirmed, start_in_order
+from xmodio.polling.interlock import Interlock
+from xmodio.polling.output import Output
+from xmodio.polling.safe_request import SafeRequest
+from xmodio.polling.switch import Switch
+from xmodio.support import clock
+
+
+class Control:
+    def __init__(self) -> None:
+        self._outputs: dict[str, Output] = {}
+        self._interlocks: list[Interlock] = []
+        # Those of removed points live on for as long as they owe something.
+        self._retired: weakref.WeakSet[Switch] = weakref.WeakSet()
+        self._safe_requests: dict[str, SafeRequest] = {}
+        self._running = False
+
+    def add(self, output: Output) -> None:
+        self._outputs[output.name] = output
+        if self._running:
+            output.start()
+
+    def remove(self, name: str) -> None:
+        if (output := self._outputs.get(name)) is None:
+            return
+        if any(output.switch in interlock.members for interlock in self._interlocks):
+            raise ValueError(f"{name!r} is interlocked, and cannot be removed")
+        self._outputs.pop(name).end()
+        if name in self._safe_requests:
+            self._safe_requests.pop(name).drop()
+        if output.switch is not None:
+            output.switch.retire()
+            self._retired.add(output.switch)
+
+    def interlock(self, names: Sequence[str], dead_time: float) -> None:
+        members: dict[object, Switch] = {}
+        for name in names:
+            switch = self._outputs[name].switch if name in self._outputs else None
+            if switch is None:
+                raise ValueError(f"only on/off outputs can be interlocked, and {name!r} is none")
+            if switch.record in members:
+                raise ValueError(f"{members[switch.record].name!r} and {name!r} are one output")
+            members[switch.record] = switch
+        if len(members) < 2:
+            raise ValueError("an interlock needs at least two outputs")
+        if len(safely_on := [name for name in names if self._outputs[name].safe]) > 1:
+            raise ValueError(f"{safely_on[0]!r} and {safely_on[1]!r} cannot both be safe when on")
+        interlock = Interlock(list(members.values()), dead_time)
+        self._interlocks.append(interlock)
+        interlock.attach()
+        if self._running:
+            interlock.start()
+
+    async def make_safe(self, timeout: float) -> None:
+        for request in self._safe_requests.values():
+            request.drop()
+        requests = self._safe_requests = {
+            name: SafeRequest(name, output.channel, output.safe)
+            for name, output in self._outputs.items()
+            if output.safe is not None
+        }
+        start_in_order([request.duty for request in requests.values()])
+        try:
+            async with clock.timeout(timeout):
+                for request in list(requests.values()):
+                    await asyncio.shield(request.over)
+        except TimeoutError:
+            check_confirmed([r.duty for r in requests.values() if not r.over.done()], timeout)
+
+    def start(self) -> None:
+        self._running = True
+        for output in self._outputs.values():
+            output.start()
+        for interlock in self._interlocks:
+            interlock.start()
+
+    def stop(self) -> list[Duty]:
+        """Refuse what waits, and give the writes that the end owes."""
+        self._running = False
+        outputs = self._outputs.values()
+        safe = [Duty(o.name, o.channel, o.safe) for o in outputs if o.safe is not None]
+        covered = {record for duty in safe for record in drive_of(duty.channel).records}
+        switches = [*self._retired, *(o.switch for o in outputs if o.switch is not None)]
+        owing = [s for s in switches if s.record not in covered and s.owes_off]
+        for request in self._safe_requests.values():
+            request.drop()
+        for interlock in self._interlocks:
+            interlock.stop()
+        for switch in switches:
+            switch.stop()
+        for output in outputs:
+            output.refuse_writes()
+        return [Duty(switch.name, switch.channel, False) for switch in owing] + safe
+
+    def end(self) -> None:
+        for interlock in self._interlocks:
+            interlock.end()
+        for output in self._outputs.values():
+            output.end()

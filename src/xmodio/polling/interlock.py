@@ -1,0 +1,150 @@
+"""Outputs that must never be on together."""
+
+import asyncio
+import contextlib
+import itertools
+import logging
+import math
+from collections.abc import AsyncIterator, Callable, Sequence
+
+from xmodio.channels import Targets
+from xmodio.channels.channel import write_for
+from xmodio.channels.writes import Origin, Write
+from xmodio.errors import InterlockError, NotRunningError, OutputLostError, XmodioError
+from xmodio.polling.switch import Switch
+from xmodio.support import clock
+
+log = logging.getLogger("xmodio.polling")
+
+# Much can happen during the dead time, so the others are looked at again after each wait.
+_LOOKS = 4
+_SLACK = 1e-7
+_ranks = itertools.count()
+
+
+class Interlock:
+    """Guards every write through a channel that switches a member on, and watches for the rest."""
+
+    def __init__(self, members: Sequence[Switch], dead_time: float) -> None:
+        self.members, self.rank = members, next(_ranks)
+        self._dead_time = dead_time
+        self._names = " and ".join(repr(member.name) for member in members)
+        # Since when each member has certainly been off.
+        self._off_since: dict[Switch, float] = {}
+        self._lock = asyncio.Lock()
+        self._run = object()
+        self._watching = self._tripped = False
+        self._looking: asyncio.Handle | None = None
+
+    def attach(self) -> None:
+        """Guard writes from now on."""
+        for member in self.members:
+            writes = member.channel.source.line.writes
+            writes.guards.add(self, [member.record])
+            writes.followers.add(self, [member.record])
+            if self not in member.record.watchers:
+                member.record.watchers.append(self)
+
+    def start(self) -> None:
+        self.attach()
+        self._watching = True
+        self.changed()
+
+    def stop(self) -> None:
+        """Refuse the writes that wait. Safe values may still pass."""
+        self._run, self._watching = object(), False
+
+    def end(self) -> None:
+        self._off_since.clear()
+        self._lock = asyncio.Lock()  # the next run may be on another loop
+        for member in self.members:
+            writes = member.channel.source.line.writes
+            writes.guards.remove(self, [member.record])
+            writes.followers.remove(self, [member.record])
+            member.record.watchers.remove(self)
+
+    def concerns(self, targets: Targets) -> bool:
+        return any(member.switches_on(targets) for member in self.members)
+
+    @contextlib.asynccontextmanager
+    async def cleared(self, write: Write, check: Callable[[], None]) -> AsyncIterator[None]:
+        wanted = [member for member in self.members if member.switches_on(write.targets)]
+        if len(wanted) > 1:
+            raise InterlockError(
+                f"{write.what} was not sent: it would switch the interlocked "
+                f"{wanted[0].name!r} and {wanted[1].name!r} on together"
+            )
+        others, run = [member for member in self.members if member is not wanted[0]], self._run
+
+        def still_wanted() -> None:
+            if self._run is not run:
+                raise NotRunningError(f"{write.what} was not sent: polling ended")
+            check()
+
+        async with self._lock:
+            for _ in range(_LOOKS):
+                for other in others:
+                    await self._make_off(other, write, still_wanted)
+                still_wanted()
+                off_since = max(self._off_since.get(other, math.inf) for other in others)
+                if clock.now() >= off_since + self._dead_time - _SLACK:
+                    break
+                if off_since < math.inf:
+                    await clock.sleep_until(off_since + self._dead_time)
+            else:
+                raise InterlockError(f"{write.what} was not sent: {self._names} do not stay off")
+            yield
+
+    def written(self, write: Write, error: Exception | None) -> None:
+        for member in self.members:
+            if member.switches_on(write.targets):  # even a failed one may have, for a moment
+                self._off_since.pop(member, None)
+        self.changed()
+
+    def changed(self) -> None:
+        self._note_states()
+        if self._watching and self._looking is None:
+            # Not at once: the records of one port change one by one.
+            self._looking = asyncio.get_running_loop().call_soon(self._look)
+
+    def _note_states(self) -> None:
+        for member in self.members:
+            if member.record.holds(member.off):
+                self._off_since.setdefault(member, clock.now())
+            else:
+                self._off_since.pop(member, None)
+
+    def _look(self) -> None:
+        self._looking = None
+        on = [member for member in self.members if member.is_on]
+        tripped = self._watching and len(on) > 1
+        if tripped and not self._tripped:
+            log.error("the interlocked %s are on together, and are switched off", self._names)
+        self._tripped = tripped
+        for member in on if tripped else ():
+            member.switch_off()
+
+    async def _make_off(self, other: Switch, write: Write, check: Callable[[], None]) -> None:
+        record, line = other.record, other.channel.source.line
+        check()
+        try:
+            if not record.may_skip(other.off, clock.now()):
+                # If it has come on unnoticed, its dead time has yet to begin.
+                with contextlib.suppress(OutputLostError):
+                    await other.channel.read()
+            in_doubt = record.in_doubt
+            asked_on = other.means_on(record.requested) or any(line.writes.unfinished(record))
+            if asked_on or not record.may_skip(other.off, clock.now()):
+                name = repr(other.name)
+                await line.writes.send(
+                    write_for(other.channel, False, Origin.DUTY, what=name, check=check)
+                )
+            if in_doubt:  # a pin that a fault holds on would take any write, and stay so
+                await other.channel.read()
+        except XmodioError as error:
+            check()
+            raise InterlockError(
+                f"{write.what} was not sent: the interlocked {other.name!r} cannot be confirmed "
+                f"off. {error}"
+            ) from error
+        self._note_states()
