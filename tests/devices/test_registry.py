@@ -120,3 +120,9 @@ def test_a_plant_imports_only_the_drivers_that_it_names(tmp_path):
     loaded = python("-c", program).out
     assert "devices.mcb537" in loaded
     assert not [name for name in ("multilab2", "c_control", "xmodio.sim") if name in loaded]
+
+
+def test_read_loads_nothing_that_its_plant_does_not_need():
+    loaded = python("-X", "importtime", "-m", "xmodio", "read", EXAMPLE).err
+    assert "xmodio.polling" in loaded
+    assert not [n for n in ("multilab2", "c_control", "ccbasic", "rich.console") if n in loaded]

@@ -2,9 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
-
-import attrs
+from typing import Any, NamedTuple
 
 from xmodio.channels import Drive, OutputRecord, Script, tracked
 from xmodio.errors import DeviceError, NoAcknowledgeError, XmodioError
@@ -14,8 +12,7 @@ from xmodio.link.wire import mark_unconfirmed
 _DECIMALS = 9
 
 
-@attrs.frozen
-class Output:
+class Output(NamedTuple):
     """`send` writes a value in the terms of `record`."""
 
     record: OutputRecord

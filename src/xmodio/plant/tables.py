@@ -115,15 +115,13 @@ class Table:
         for key, field in fields.items():
             if field.default is attrs.NOTHING and key not in self.content:
                 raise self._missing(key)
-        try:
-            return _converter.structure(self.content, kind)
-        except cattrs.ClassValidationError as group:
-            of_fields, of_validators = group.group_exceptions()
-        if of_fields:
-            error, note = of_fields[0]
-            raise self.error(note.name, error)
+        values = {}
+        # Key by key: for a whole class, cattrs would first compile code, at each start.
+        for key, value in self.content.items():
+            with self.blame(key):
+                values[key] = _converter.structure(value, cast(Any, fields[key].type))
         with self.blame(named=fields):
-            raise of_validators[0]
+            return kind(**values)
 
     def _missing(self, key: str) -> FileFormatError:
         for other in self.content:
@@ -210,7 +208,6 @@ def _wrong_type(wanted: str, value: Any) -> TypeError:
     return TypeError(f"must be {wanted}, without quotes, not {quoted(value)}{comma}")
 
 
-_converter = cattrs.Converter()
 _HOOKS: dict[Any, Callable[[Any], Any]] = {
     str: _text,
     bool: _flag,
@@ -221,6 +218,7 @@ _HOOKS: dict[Any, Callable[[Any], Any]] = {
     Pins: _pins,
     int | str: lambda value: value if isinstance(value, str) else _integer(value),
 }
+_converter = cattrs.Converter()
 for _kind in _HOOKS:
     _converter.register_structure_hook(_kind, lambda value, kind: _HOOKS[kind](value))
 # cattrs finds a generic type by a test only.

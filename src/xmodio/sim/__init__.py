@@ -1,7 +1,9 @@
 """Byte-level simulators of the devices, with wire timing and faults."""
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from xmodio.sim.base import Simulator
-from xmodio.sim.c_control import CControlSimulator
 from xmodio.sim.chips.base import ChipModel
 from xmodio.sim.chips.i2haa import I2HAAModel
 from xmodio.sim.chips.i2hae import I2HAEModel
@@ -13,7 +15,10 @@ from xmodio.sim.faults import Fault, Faults
 from xmodio.sim.i2c_modem import I2CModemSimulator
 from xmodio.sim.loops import PreciseLoop, VirtualTimeLoop
 from xmodio.sim.mcb537 import MCB537Simulator
-from xmodio.sim.multilab2 import MultiLab2Simulator
+
+if TYPE_CHECKING:
+    from xmodio.sim.c_control import CControlSimulator
+    from xmodio.sim.multilab2 import MultiLab2Simulator
 
 __all__ = [
     "CControlSimulator",
@@ -33,3 +38,18 @@ __all__ = [
     "Simulator",
     "VirtualTimeLoop",
 ]
+
+# These two are large, and load on first use.
+_PACKAGES = {"CControlSimulator": "c_control", "MultiLab2Simulator": "multilab2"}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name in _PACKAGES.values():
+            return importlib.import_module(f"xmodio.sim.{name}")
+        if name in _PACKAGES:
+            return getattr(__getattr__(_PACKAGES[name]), name)
+        raise AttributeError(f"module 'xmodio.sim' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})
