@@ -1,10 +1,12 @@
 """Runs the Windows Python that tools/wine-setup has made: python tools/wine.py -m xmodio ports"""
 
 import contextlib
+import importlib.metadata
 import itertools
 import os
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -15,6 +17,15 @@ def windows_path(path):
     return "Z:" + os.path.abspath(path).replace("/", "\\")
 
 
+def _copy_metadata(folder):
+    """Make xmodio count as installed, with the entry points that it has here."""
+    ours, copy = importlib.metadata.distribution("xmodio"), folder / "xmodio-0.dist-info"
+    copy.mkdir()
+    for name in ("METADATA", "entry_points.txt"):
+        (copy / name).write_text(ours.read_text(name), encoding="utf-8")
+    return folder
+
+
 class Wine:
     """Keeps Wine's services running. They end by themselves once no program is left."""
 
@@ -22,11 +33,13 @@ class Wine:
         folder = Path(os.environ.get("XMODIO_WINE", ROOT / ".venv-wine")).resolve()
         self._python = folder / "python" / "python.exe"
         self._devices = folder / "prefix" / "dosdevices"
+        self._metadata = tempfile.TemporaryDirectory(prefix="xmodio-wine-")
+        folders = ROOT / "src", ROOT, _copy_metadata(Path(self._metadata.name))
         self.environment = os.environ | {
             "WINEPREFIX": str(folder / "prefix"),
             "WINEDEBUG": "-all",
             "WINEDLLOVERRIDES": "mscoree,mshtml=",
-            "PYTHONPATH": f"{windows_path(ROOT / 'src')};{windows_path(ROOT)}",
+            "PYTHONPATH": ";".join(map(windows_path, folders)),
             "PYTHONPYCACHEPREFIX": windows_path(folder / "pycache"),
         }
 
@@ -53,6 +66,7 @@ class Wine:
         self._keeper.stdin.close()
         self._keeper.wait()
         self._keeper.stdout.close()
+        self._metadata.cleanup()
 
     def command(self, *arguments):
         """The command line for `python ARGUMENTS`, to be run with `environment`."""
