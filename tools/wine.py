@@ -40,22 +40,24 @@ class Wine:
             "WINEDEBUG": "-all",
             "WINEDLLOVERRIDES": "mscoree,mshtml=",
             "PYTHONPATH": ";".join(map(windows_path, folders)),
+            "PYTHONDONTWRITEBYTECODE": "",  # compiling takes 10 s at every start
             "PYTHONPYCACHEPREFIX": windows_path(folder / "pycache"),
         }
 
     def __enter__(self):
         if not self._python.exists():
             raise FileNotFoundError(f"{self._python} is missing: run `make test-windows`")
-        # The services inherit the first program's pipes, and would keep a test's open.
-        self._keeper = self.start(
-            "-c",
-            "print(flush=True); open(0).read()",
+        # The services inherit the first program's streams. They would keep a test's pipes open,
+        # and stall once one is full: Wine's server writes pages whenever a pty hangs up.
+        self._keeper = subprocess.Popen(
+            ["wine", "cmd"],
             stdin=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            env=self.environment,
         )
-        greeting = self._keeper.stdout.readline()
-        if greeting != "\n":
-            raise RuntimeError(f"Wine does not start: {greeting}")
+        if not self._keeper.stdout.readline():
+            raise RuntimeError("Wine does not start: try `wine cmd`")
         for link in self._devices.glob("com*"):  # no test may reach this machine's own ports
             with contextlib.suppress(FileNotFoundError):
                 if os.readlink(link).startswith("/dev/tty"):
