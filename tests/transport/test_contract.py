@@ -5,6 +5,7 @@ import contextlib
 import os
 import shutil
 import socket
+import sys
 
 import pytest
 
@@ -40,6 +41,8 @@ class Collector:
 
 @contextlib.asynccontextmanager
 async def ser2net(pty, accepter, folder):
+    if sys.platform == "win32":
+        pytest.skip("ser2net is a Linux program")
     program = shutil.which("ser2net", path=os.environ["PATH"] + ":/usr/sbin")
     if program is None:
         assert not os.environ.get("CI"), "CI must install ser2net"

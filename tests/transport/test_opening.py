@@ -72,6 +72,21 @@ def test_only_a_pty_loses_its_parity(pty):
     assert local_port.settings_for(pty, settings) == LineSettings(9600, 8, "N")
 
 
+@pytest.mark.parametrize(
+    ("system", "path", "parity"),
+    [
+        ("linux", "/dev/ttysWK0", "E"),
+        ("linux", "/dev/ttys003", "E"),
+        ("darwin", "/dev/ttys003", "N"),
+        ("darwin", "/dev/ttysWK0", "E"),
+    ],
+)
+def test_only_on_macos_is_a_pty_known_by_its_name(system, path, parity, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "platform", system)
+        assert local_port.settings_for(path, LineSettings(9600, 7, "E")).parity == parity
+
+
 async def test_lines_and_latency_are_set_and_the_loop_never_opens_or_closes(pty, monkeypatch):
     calls = {}
 
@@ -134,3 +149,11 @@ def test_wrong_arguments(port, options, error, text):
 async def test_a_driver_that_was_never_opened_says_so():
     with pytest.raises(xmodio.PortError, match="async with"):
         await xmodio.MCB537.open("sim://mcb537").status()
+
+
+@both_back_ends
+async def test_a_port_that_cannot_do_the_format_is_refused(scheme, pty, monkeypatch):
+    # Like a mini UART, a pty keeps 8N1 when it is asked for 7E1.
+    monkeypatch.setattr(local_port, "settings_for", lambda path, settings: settings)
+    with pytest.raises(xmodio.PortError, match="cannot be set to 9600 baud 7E1"):
+        await xmodio.MCB537.open(scheme + pty)

@@ -2,6 +2,8 @@
 
 import errno
 import os
+import re
+import stat
 import sys
 
 import attrs
@@ -26,7 +28,9 @@ _ADVICE_BY_TEXT = {
     "FileNotFoundError": _MISSING,
     "PermissionError": _LOCKED,
     f"Could not configure port: ({errno.ENOTTY},": _ADVICE[errno.ENOTTY],
+    "Cannot configure port": "it is not a serial port, or its driver refuses the baud rate",
 }
+_LINUX_PTY_MAJORS = range(136, 144)
 
 
 def open_error(name: str, error: Exception) -> PortError:
@@ -40,16 +44,38 @@ def open_error(name: str, error: Exception) -> PortError:
 
 def settings_for(path: str, settings: LineSettings) -> LineSettings:
     """A pty has no parity, and Linux refuses 7E1 on one: open it 8N1."""
-    if os.path.realpath(path).startswith(("/dev/pts/", "/dev/ttys")):
+    if _is_pty(path):
         return attrs.evolve(settings, bytesize=8, parity="N")
     return settings
 
 
-def check_parity(descriptor: int) -> None:
+def _is_pty(path: str) -> bool:
+    if sys.platform == "win32":
+        return False  # and looking at a COM port would open it
+    if sys.platform != "linux":
+        return re.fullmatch(r"/dev/(pts/|ttys)[0-9]+", os.path.realpath(path)) is not None
+    # Names tell nothing here: /dev/ttysWK0 is a UART, and a container can rename a pty.
+    try:
+        status = os.stat(path)
+    except OSError:
+        return False
+    return stat.S_ISCHR(status.st_mode) and os.major(status.st_rdev) in _LINUX_PTY_MAJORS
+
+
+def format_error(settings: LineSettings) -> OSError:
+    return OSError(f"it cannot be set to {settings}. Use another port or adapter")
+
+
+def check_parity(descriptor: int, settings: LineSettings) -> None:
     """Make a character with a parity error arrive as NUL; both back ends let it pass as good."""
     if sys.platform != "win32":
         import termios
 
         flags = termios.tcgetattr(descriptor)
+        # A driver that cannot do a format keeps another, and reports no error.
+        size = termios.CS7 if settings.bytesize == 7 else termios.CS8
+        wanted = size | (termios.PARENB if settings.parity != "N" else 0)
+        if flags[2] & (termios.CSIZE | termios.PARENB) != wanted:
+            raise format_error(settings)
         flags[0] = flags[0] & ~(termios.IGNPAR | termios.PARMRK) | termios.INPCK
         termios.tcsetattr(descriptor, termios.TCSANOW, flags)

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import functools
+import math
 import sys
 from typing import Any
 
@@ -10,7 +11,19 @@ from xmodio.errors import PortError
 from xmodio.support import extras
 from xmodio.support.tasks import in_thread
 from xmodio.transport import local_port, tcp
-from xmodio.transport.base import OPEN_TIMEOUT, AsyncioTransport, Forwarder, LineSettings, Receiver
+from xmodio.transport.base import (
+    OPEN_TIMEOUT,
+    AsyncioTransport,
+    Forwarder,
+    LineSettings,
+    Receiver,
+    Transport,
+)
+
+# A bridge may report the rate that its divider really gives.
+_BAUD_TOLERANCE = 0.02
+_NEGOTIATION_TIMEOUT = 4.0
+_IF_RAW = "Turn RFC 2217 on in the bridge, or use socket:// if its port is raw TCP"
 
 
 @functools.cache
@@ -26,12 +39,38 @@ def _load() -> tuple[Any, type]:
         commands.SetControlCmd,
     )
 
+    def setting(command: commands.Rfc2217Command) -> tuple[int, str]:
+        match command:
+            case commands.SetBaudrateCmd(baudrate=rate):
+                return rate, f"{rate} baud"
+            case commands.SetDatasizeCmd(size=bits):
+                return bits, f"{bits} data bits"
+            case commands.SetParityCmd(parity=parity):
+                return parity, f"parity {parity.name.lower()}"
+        return 0, ""  # more stop bits than we ask for do no harm
+
     class Rfc2217(RFC2217SerialTransport):
+        async def _negotiate(self) -> None:
+            try:
+                async with asyncio.timeout(_NEGOTIATION_TIMEOUT):
+                    await super()._negotiate()
+            except TimeoutError:
+                raise _BridgeError(f"it does not answer RFC 2217. {_IF_RAW}") from None
+            except serialx.SerialException as error:
+                raise _BridgeError(f"it does not speak RFC 2217 ({error}). {_IF_RAW}") from error
+
         async def _send_and_wait(self, cmd: commands.Rfc2217Command) -> commands.Rfc2217Command:
-            if not isinstance(cmd, unacknowledged):
-                return await super()._send_and_wait(cmd)
-            self._send_command(cmd)
-            return cmd
+            if isinstance(cmd, unacknowledged):
+                self._send_command(cmd)
+                return cmd
+            answer = await super()._send_and_wait(cmd)
+            (asked, asked_text), (given, given_text) = setting(cmd), setting(answer)
+            if given and not math.isclose(asked, given, rel_tol=_BAUD_TOLERANCE):  # 0: unknown
+                raise _BridgeError(
+                    f"the device needs {asked_text}, but the bridge keeps {given_text}. "
+                    "Set the format in the bridge, or let its clients set it"
+                )
+            return answer
 
         def abort(self) -> None:
             if self._tcp_transport is not None:
@@ -41,45 +80,96 @@ def _load() -> tuple[Any, type]:
     return serialx, Rfc2217
 
 
-class SerialxTransport(AsyncioTransport):
-    """A local port on the second back end, or a remote one whose format we set."""
+class _BridgeError(Exception):
+    """The bridge was reached, and is not set up as we need it."""
 
-    def __init__(self, url: str) -> None:
-        self.name = url
-        scheme, _, rest = url.partition("://")
-        self.remote = scheme.lower() == "rfc2217"
-        if self.remote:
-            tcp.host_and_port(url)
-        self._target = f"rfc2217://{rest}" if self.remote else rest
+
+async def _loaded(name: str) -> tuple[Any, type]:
+    try:
+        return await in_thread(_load)
+    except ImportError as error:
+        raise PortError(f"{name}: {extras.advice('serialx')}") from error
+
+
+async def _create_stream(
+    serialx: Any, target: str, settings: LineSettings, forwarder: Forwarder, **options: Any
+) -> Any:
+    stream, _ = await serialx.create_serial_connection(
+        asyncio.get_running_loop(),
+        lambda: forwarder,
+        target,
+        baudrate=settings.baudrate,
+        byte_size=settings.bytesize,
+        parity=serialx.Parity(settings.parity),
+        dtr_on_open=serialx.PinState.convert(settings.dtr),
+        rts_on_open=serialx.PinState.convert(settings.rts),
+        **options,
+    )
+    return stream
+
+
+class Rfc2217Transport(tcp.TcpTransport):
+    """A bridge whose format we set."""
+
+    _raw = False
 
     async def open(self, settings: LineSettings, receiver: Receiver) -> None:
+        self._serialx, self._stream_type = await _loaded(self.name)
+        await super().open(settings, receiver)
+
+    async def _connect(self, address: str, settings: LineSettings, forwarder: Forwarder) -> None:
+        host = f"[{address}]" if ":" in address else address
         try:
-            serialx, rfc2217 = await in_thread(_load)
-        except ImportError as error:
-            raise PortError(f"{self.name}: {extras.advice('serialx')}") from error
-        actual = settings if self.remote else local_port.settings_for(self._target, settings)
+            self._stream = stream = await _create_stream(
+                self._serialx,
+                f"rfc2217://{host}:{self._port}",
+                settings,
+                forwarder,
+                transport_cls=self._stream_type,
+                connect_timeout=OPEN_TIMEOUT + _NEGOTIATION_TIMEOUT,
+            )
+            await stream.set_modem_pins(dtr=settings.dtr, rts=settings.rts)
+        except _BridgeError as error:
+            raise PortError(f"{self.name}: cannot be opened: {error}") from None
+        except OSError:
+            raise
+        except Exception as error:  # serialx has several unrelated error types
+            raise OSError(str(error)) from error
+
+    def _abort(self, stream: asyncio.Transport) -> None:
+        stream.abort()
+
+
+class SerialxTransport(AsyncioTransport):
+    """A local port on the second back end."""
+
+    def __init__(self, path: str, name: str) -> None:
+        self._path, self.name = path, name
+
+    async def open(self, settings: LineSettings, receiver: Receiver) -> None:
+        serialx, _ = await _loaded(self.name)
+        actual = local_port.settings_for(self._path, settings)
         forwarder = self._forwarder = Forwarder(receiver)
         try:
             async with asyncio.timeout(OPEN_TIMEOUT):
-                stream, _ = await serialx.create_serial_connection(
-                    asyncio.get_running_loop(),
-                    lambda: forwarder,
-                    self._target,
-                    transport_cls=rfc2217 if self.remote else None,
-                    baudrate=actual.baudrate,
-                    byte_size=actual.bytesize,
-                    parity=serialx.Parity(actual.parity),
-                    dtr_on_open=serialx.PinState.convert(actual.dtr),
-                    rts_on_open=serialx.PinState.convert(actual.rts),
-                )
-                self._stream = stream
+                self._stream = stream = await _create_stream(serialx, self._path, actual, forwarder)
                 with contextlib.suppress(OSError):  # a pty has no such lines
                     await stream.set_modem_pins(dtr=actual.dtr, rts=actual.rts)
-                if sys.platform != "win32" and not self.remote and settings.parity != "N":
-                    await in_thread(lambda: local_port.check_parity(stream.serial.fileno()))
+                if settings.parity != "N":
+                    await in_thread(lambda: local_port.check_parity(stream.serial.fileno(), actual))
         except Exception as error:  # serialx has several unrelated error types
-            explain = tcp.connect_error if self.remote else local_port.open_error
-            raise explain(self.name, error) from error
+            raise local_port.open_error(self.name, error) from error
         finally:
             if self._stream is None:
                 forwarder.receiver = None
+
+
+def transport_for_url(url: str) -> Transport:
+    """The transport for `serialx://PATH`."""
+    path = url.partition("://")[2]
+    if sys.platform == "win32" and "://" not in path:
+        # There serialx holds bytes back until the line is silent, and needs the proactor loop.
+        from xmodio.transport.serial_port import SerialPortTransport
+
+        return SerialPortTransport(path, url)
+    return SerialxTransport(path, url)

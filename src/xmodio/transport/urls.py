@@ -8,8 +8,8 @@ from xmodio.transport.base import Transport
 # Named here, and loaded on first use. Other schemes come from entry points.
 _BUILT_IN = {
     "socket": "xmodio.transport.tcp:TcpTransport",
-    "rfc2217": "xmodio.transport.serialx_port:SerialxTransport",
-    "serialx": "xmodio.transport.serialx_port:SerialxTransport",
+    "rfc2217": "xmodio.transport.serialx_port:Rfc2217Transport",
+    "serialx": "xmodio.transport.serialx_port:transport_for_url",
     "sim": "xmodio.sim.registry:transport_for_url",
     "replay": "xmodio.transport.replay:ReplayTransport",
 }
