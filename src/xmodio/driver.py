@@ -3,7 +3,15 @@
 from xmodio.channels import Channel, Later, Script
 from xmodio.devices.base import Device, LinkOptions, PortLike
 from xmodio.devices.chips.base import Chip
-from xmodio.devices.description import BenchCommand, ChipType, DeviceType, Duration, Pins, numbered
+from xmodio.devices.description import (
+    BenchCommand,
+    ChipType,
+    DeviceType,
+    Duration,
+    Finding,
+    Pins,
+    numbered,
+)
 from xmodio.devices.queries import Query
 from xmodio.link.steps import Cause, Listen, Upset, ask
 from xmodio.protocol.request import Request
@@ -19,6 +27,7 @@ __all__ = [
     "Device",
     "DeviceType",
     "Duration",
+    "Finding",
     "Later",
     "LineSettings",
     "LinkOptions",

@@ -3,6 +3,7 @@
 import functools
 import logging
 import os
+import pkgutil
 from collections.abc import Callable, Generator
 from typing import Any, Self, TypeAlias, TypedDict
 
@@ -68,7 +69,15 @@ class Device(Hardware):
 
             transport = TracingTransport(transport, trace)
             self._start_trace = transport.create_file
-        link = Link(transport, settings, timeout, retries, self._get_in_step, self._claim)
+        link = Link(
+            transport,
+            settings,
+            timeout,
+            retries,
+            self._get_in_step,
+            self._claim,
+            self._other_device,
+        )
         super().__init__(link, type(self).__name__)
         self._is_open = False
 
@@ -127,6 +136,12 @@ class Device(Hardware):
     def _get_in_step(self, upset: Upset) -> Script[None]:
         yield from self._synchronise(upset)
         self._shared.outputs.after_fault(outage=upset.tried or upset.cause is Cause.REOPENED)
+
+    def _other_device(self, sent: bytes, heard: bytes) -> str | None:
+        # By name, as the types are built on this class. None is loaded until a line is in doubt.
+        recognise = pkgutil.resolve_name("xmodio.devices.recognition:other_device")
+        found: str | None = recognise(self, sent, heard)
+        return found
 
     @functools.cached_property
     def _shared(self) -> Shared:

@@ -1,7 +1,15 @@
 """How a chip or device describes itself to plant files and to the command line."""
 
 import contextlib
-from collections.abc import Awaitable, Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import (
+    AsyncIterator,
+    Awaitable,
+    Callable,
+    Collection,
+    Iterator,
+    Mapping,
+    Sequence,
+)
 from typing import Any, Generic, NewType, TypeAlias, TypeVar
 
 import attrs
@@ -31,6 +39,15 @@ class BenchCommand:
     name: str
     call: Callable[[], Awaitable[object]]
     device_time: float = 0.0
+
+
+@attrs.frozen
+class Finding:
+    """What `xmodio doctor` asked and learnt. A `fault` is something that the owner must mend."""
+
+    question: str
+    answer: str
+    fault: bool = False
 
 
 def _check(driver: object, base: type, options: Mapping[str, object]) -> None:
@@ -75,7 +92,11 @@ class DeviceType(Generic[D]):
     either inputs or outputs: no plant may use one as both.
 
     `info` gets the facts that `xmodio info` shows, and `bench` the commands that `xmodio bench`
-    times. Without them, both read the named channels. Neither may move an output.
+    times. Without them, both read the named channels. `examine` yields what `xmodio doctor` finds
+    out about it. None of them may move an output.
+
+    `recognise` gets the bytes that another device's driver has sent and heard. If this device
+    would answer so, it returns a name for the error, such as "an MCB-537".
     """
 
     driver: type[D]
@@ -89,6 +110,8 @@ class DeviceType(Generic[D]):
     bench: Callable[..., Awaitable[Sequence[BenchCommand]]] | None = attrs.field(
         default=None, kw_only=True
     )
+    examine: Callable[[D], AsyncIterator[Finding]] | None = attrs.field(default=None, kw_only=True)
+    recognise: Callable[[bytes, bytes], str | None] | None = attrs.field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         _check(self.driver, Device, self.options)

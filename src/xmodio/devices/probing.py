@@ -6,7 +6,6 @@ from xmodio.channels import Script
 from xmodio.errors import DeviceError, ProtocolError
 from xmodio.link.link import Link
 from xmodio.link.steps import Listen
-from xmodio.link.wire import show
 from xmodio.protocol.request import Request
 
 _ROUNDS = 4
@@ -21,8 +20,8 @@ def prove(link: Link, probe: Request[Any]) -> Script[bool]:
     """
     patience = probe.device_time + link.timeout + link.quiet_time
     limit = 2 + patience + link.wire_time(probe)
-    silences, heard = 0, b""
-    for _ in range(_ROUNDS):
+    silences = 0
+    for rounds in range(1, _ROUNDS + 1):
         yield Listen(b"", link.quiet_time, link.quiet_time, limit=limit)
         reply = yield Listen(
             probe.frame, patience, patience, lambda data: _verdict(probe, data) is not None, limit
@@ -30,13 +29,10 @@ def prove(link: Link, probe: Request[Any]) -> Script[bool]:
         # More after the reply means that it answered an earlier probe.
         if _verdict(probe, reply) and not (yield Listen(b"", link.quiet_time, link.quiet_time)):
             return silences > 0
-        silences, heard = silences + (not reply), reply or heard
-        if silences >= _SILENT_ROUNDS and not heard:
-            raise link.silence_error(f"the probe {probe.name}")
-    raise ProtocolError(
-        f"{link.name}: the probe {probe.name} got {show(heard)}. Likely causes: a wrong baud rate "
-        f"({link.settings}), noise on the line, another kind of device"
-    )
+        silences += not reply
+        if link.echoes or silences == rounds >= _SILENT_ROUNDS:
+            break
+    raise link.probe_error(f"the probe {probe.name}")
 
 
 def _verdict(probe: Request[Any], data: bytes | bytearray) -> bool | None:
@@ -47,4 +43,5 @@ def _verdict(probe: Request[Any], data: bytes | bytearray) -> bool | None:
         return False
     if parsed is None:
         return None
-    return not isinstance(parsed[0], DeviceError) and parsed[1] == len(data)
+    # A parser may be lax enough to take the probe's own echo.
+    return not isinstance(parsed[0], DeviceError) and parsed[1] == len(data) and data != probe.frame

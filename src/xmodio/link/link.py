@@ -16,13 +16,14 @@ import anyio.lowlevel
 
 from xmodio.channels import Script
 from xmodio.channels.writes import WriteQueue
-from xmodio.errors import BusyError, PortError, ReplyTimeoutError, XmodioError
+from xmodio.errors import BusyError, PortError, ProtocolError, ReplyTimeoutError, XmodioError
 from xmodio.link.port import Port
 from xmodio.link.queue import CAPACITY, Job, JobQueue
 from xmodio.link.recovery import Recovery
 from xmodio.link.statistics import Counters, LinkStatistics
 from xmodio.link.steps import Cause, Upset, ask
 from xmodio.link.wire import Wire
+from xmodio.link.witness import Recognise, Witness, show
 from xmodio.protocol.request import Request
 from xmodio.transport.base import LineSettings, Transport
 
@@ -40,6 +41,7 @@ class Link:
 
     It runs before the first request, and after any time-out, noise or reopening. `claim` may
     take bytes that arrive while idle, by returning True; otherwise they count as noise.
+    `recognise` names another device from its replies, for errors.
     """
 
     def __init__(
@@ -50,19 +52,29 @@ class Link:
         retries: int,
         synchronise: Callable[[Upset], Script[None]],
         claim: Callable[[bytes], bool] = lambda data: False,
+        recognise: Recognise = lambda sent, heard: None,
     ) -> None:
         self.name, self.settings, self.timeout = transport.name, settings, timeout
         # This much silence means that nothing more is on its way, even through a USB adapter.
         self.quiet_time = min(timeout, _ADAPTER_LATENCY) + 3 * settings.byte_time
-        self._remote, self._claim = transport.remote, claim
+        self._transport, self._claim = transport, claim
         self._counters = Counters()
         self._queue = JobQueue()
-        self._wire = Wire(transport, settings, timeout, self._counters, self._advance, self._stray)
+        self._witness = witness = Witness(settings, recognise)
+        self._wire = Wire(
+            transport, settings, timeout, self._counters, witness, self._advance, self._stray
+        )
         self._port = Port(
             transport, settings, self._wire.data_received, self._went_down, self._reopened
         )
         self._recovery = Recovery(
-            self._wire, self._counters, retries, synchronise, self._caller_waits, self._report
+            self._wire,
+            self._counters,
+            witness,
+            retries,
+            synchronise,
+            self._caller_waits,
+            self._report,
         )
         self.retried = self._recovery.retried
         self.writes = WriteQueue(self)
@@ -168,15 +180,34 @@ class Link:
         """From a script: get in step again before the next request, though none has failed."""
         self._recovery.upset = Upset(Cause.FAILED, request, self.last_reply)
 
+    @property
+    def replays_first_release(self) -> bool:
+        """Whether the line is a trace from 0.1.0, which lacks the probes that came later."""
+        return self._transport.first_release
+
+    @property
+    def echoes(self) -> bool:
+        """In a `synchronise` script: whether all its probes so far have come back."""
+        return self._witness.echoes
+
+    def probe_error(self, probe: str) -> XmodioError:
+        """The error for a `synchronise` script to raise when its probes fail, with the cause."""
+        heard, cause = self._witness.heard, self._witness.likely_cause()
+        if not heard:
+            return self.silence_error(probe)
+        return ProtocolError(f"{self.name}: {probe} got {show(heard)}. {cause}")
+
     def silence_error(self, probe: str) -> ReplyTimeoutError:
-        """The error for a `synchronise` script to raise when its probes get no answer."""
-        error = ReplyTimeoutError(f"{self.name}: no reply to {probe}. {self._wire.silence_advice}")
+        """Like `probe_error`, for a script that knows that the device has fallen silent."""
+        error = ReplyTimeoutError(
+            f"{self.name}: no reply to {probe}. {self._witness.silence_advice}"
+        )
         self._counters.count_error(error)
         return error
 
     def _prepare(self) -> None:
         self._wire.loop = asyncio.get_running_loop()
-        self._idle = None
+        self._idle, self._wire.answered = None, False
         self._recovery.upset = self._recovery.upset or Upset(Cause.REOPENED)
 
     async def _until_closed(self) -> None:
@@ -289,7 +320,11 @@ class Link:
             self._port.report("", f"{self.name}: the device answers again")
         elif not isinstance(error, PortError):
             self._port.report("failing", str(error))
-            if self._remote and isinstance(error, ReplyTimeoutError) and self._idle is None:
+            if (
+                self._transport.remote
+                and isinstance(error, ReplyTimeoutError)
+                and self._idle is None
+            ):
                 self._wire.loop.call_soon(self._port.renew)
 
     def _limit_wait_for_drain(self, jobs: list[Job]) -> None:
@@ -324,6 +359,7 @@ class Link:
 
     def _reopened(self) -> None:
         self._counters.reconnections += 1
+        self._wire.answered = False
         old = self._recovery.upset or Upset(Cause.REOPENED)
         self._recovery.upset = Upset(Cause.REOPENED, old.request, old.received)
         self._advance(None)

@@ -9,6 +9,7 @@ from xmodio.errors import DeviceError, PortError, ProtocolError, ReplyTimeoutErr
 from xmodio.link.statistics import Counters
 from xmodio.link.steps import Cause, Upset
 from xmodio.link.wire import Wire, mark_unconfirmed
+from xmodio.link.witness import Witness
 from xmodio.protocol.request import MisunderstoodError, NotUnderstoodError, Request
 
 T = TypeVar("T")
@@ -25,13 +26,14 @@ class Recovery:
         self,
         wire: Wire,
         counters: Counters,
+        witness: Witness,
         retries: int,
         synchronise: Callable[[Upset], Script[None]],
         caller_waits: Callable[[], bool],
         on_result: Callable[[Exception | None], None],
     ) -> None:
         self._wire, self._counters, self._retries = wire, counters, retries
-        self._synchronise = synchronise
+        self._witness, self._synchronise = witness, synchronise
         self._caller_waits = caller_waits
         self._on_result = on_result
         self.upset: Upset | None = Upset(Cause.OPENED)
@@ -66,6 +68,8 @@ class Recovery:
             if upset is None:
                 return
             self._counters.resynchronisations += upset.cause is not Cause.OPENED
+            if upset.cause is Cause.FAILED:
+                self._witness.forget()  # a spoiled reply says nothing of who is there
             try:
                 yield from self.supervised(self._synchronise(upset), recovering=True)
                 self._require_in_step()
@@ -76,8 +80,12 @@ class Recovery:
                     continue
                 self.upset = self.upset or upset
                 self.upset.tried = True
+                self._wire.answered = False
+                self._witness.forget()
                 self._on_result(error)
                 raise
+            if self._witness.sent:
+                self._witness.forget()
             self._on_result(None)
             return
 
@@ -96,13 +104,15 @@ class Recovery:
         if self.upset is not None:
             yield from self.get_in_step()
         try:
-            return (yield from self._exchange(request))
+            reply = yield from self._exchange(request)
         except XmodioError as error:
-            return (
-                yield from self._retry(
-                    error, request.repeatable, lambda: self._exchange(request), self.get_in_step
-                )
+            reply = yield from self._retry(
+                error, request.repeatable, lambda: self._exchange(request), self.get_in_step
             )
+        self._wire.answered = True
+        if self._witness.heard:
+            self._witness.forget()
+        return reply
 
     def _exchange(self, request: Request[T]) -> Script[T]:
         try:

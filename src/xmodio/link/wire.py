@@ -7,19 +7,17 @@ from typing import Any
 from xmodio.errors import DeviceError, ProtocolError, ReplyTimeoutError, XmodioError
 from xmodio.link.statistics import Counters
 from xmodio.link.steps import Listen
+from xmodio.link.witness import Witness
+from xmodio.link.witness import show as show
 from xmodio.protocol.request import Request
 from xmodio.transport.base import LineSettings, Transport
 
 _LISTEN_KEEPS = 4096
-_SHOWN = 40
-
-
-def show(data: bytes | bytearray) -> str:
-    """Bytes for a message: as text if they look like it, otherwise in hex."""
-    head = bytes(data[:_SHOWN])
-    textual = len(head) > 3 and sum(32 <= byte < 127 for byte in head) >= 0.8 * len(head)
-    shown = repr(head)[1:] if textual else head.hex(" ").upper() or "nothing"
-    return f"{shown}... ({len(data)} bytes)" if len(data) > _SHOWN else shown
+_CAUSES_OF_DAMAGE = "Likely causes: noise on the line, a wrong baud rate, another kind of device"
+_CAUSES_OF_TALK = (
+    "Likely causes: a long reply to an earlier request, noise, a wrong baud rate, another kind of "
+    "device"
+)
 
 
 class Wire:
@@ -33,17 +31,20 @@ class Wire:
         settings: LineSettings,
         timeout: float,
         counters: Counters,
+        witness: Witness,
         done: Callable[[Any], None],
         stray: Callable[[bytes], None],
     ) -> None:
         self.name = transport.name
-        self._transport, self._counters = transport, counters
+        self._transport, self._counters, self._witness = transport, counters, witness
         self._done, self._stray = done, stray
         self._timeout = timeout
         self._byte_time = settings.byte_time
-        self.silence_advice = f"Check the baud rate ({settings}), the cable and the device's power"
         self.step: Request[Any] | Listen | None = None
         self.received = bytearray()
+        self._dropped = b""  # the start of a stream that was too long to keep
+        # Whether a caller's request has had its reply since the line was last in doubt.
+        self.answered = False
         self.started_at = self._heard_at = self._first_byte_by = self.last_byte_by = 0.0
         self._timer: asyncio.TimerHandle | None = None
         self._timer_at = 0.0
@@ -70,13 +71,16 @@ class Wire:
         self._counters.bytes_received += len(data)
         step = self.step
         if step is None:
+            self._witness.note(b"", data)
             self._stray(data)
             return
         self._heard_at = self.loop.time()
         self.received += data
         try:
             if isinstance(step, Listen):
-                del self.received[:-_LISTEN_KEEPS]
+                if len(self.received) > _LISTEN_KEEPS:
+                    self._dropped = self._dropped or bytes(self.received[:_LISTEN_KEEPS])
+                    del self.received[:-_LISTEN_KEEPS]
                 if step.until is None or not step.until(self.received):
                     self._wake_by(self._heard_at + step.quiet)
                     return
@@ -106,20 +110,34 @@ class Wire:
     def _finish(self, outcome: Any, now: float) -> None:
         step, self.step = self.step, None
         self._counters.busy_time += now - self.started_at
-        if isinstance(outcome, XmodioError) and isinstance(step, Request):
+        assert step is not None
+        failed = isinstance(outcome, XmodioError)
+        if failed or not self.answered or isinstance(step, Listen):
+            self._witness.note(step.frame, self._dropped or self.received)
+            self._dropped = b""
+        if failed and isinstance(step, Request):
             self._counters.count_error(outcome)
             self._explain(outcome, step)
+        elif isinstance(outcome, ProtocolError):
+            outcome.args = (f"{outcome}. {self._witness.cause() or _CAUSES_OF_TALK}",)
         self._done(outcome)
 
     def _explain(self, error: XmodioError, request: Request[Any]) -> None:
         name = self.name
         text = f"{name}: {request.name} (sent {show(request.frame)}, got {show(self.received)}): "
         text += str(error).removeprefix(f"{name}: ")
-        if isinstance(error, ProtocolError):
-            text += ". Likely causes: noise on the line, a wrong baud rate, another kind of device"
+        if isinstance(error, ProtocolError | ReplyTimeoutError):
+            text += f". {self._advice(error)}"
         error.args = (text,)
         if request.writes and not isinstance(error, DeviceError):
             mark_unconfirmed(error)
+
+    def _advice(self, error: XmodioError) -> str:
+        witness = self._witness
+        if not self.answered and (cause := witness.cause()):
+            greeted = witness.heard != self.received
+            return f"The line has said {show(witness.heard)}. {cause}" if greeted else cause
+        return _CAUSES_OF_DAMAGE if isinstance(error, ProtocolError) else witness.silence_advice
 
     def _wake_by(self, deadline: float) -> None:
         # An earlier timer is left to run: making one for each exchange costs more.
@@ -152,12 +170,11 @@ class Wire:
         waited = f"{self._timer_at - self.started_at:.3g} s"
         if isinstance(step, Request):
             what = "the reply was incomplete after" if self.received else "no reply within"
-            return ReplyTimeoutError(f"{what} {waited}. {self.silence_advice}")
+            return ReplyTimeoutError(f"{what} {waited}")
         if still_talking:
             return ProtocolError(
                 f"{self.name}: the line has not fallen silent in {waited} "
-                f"(got {show(self.received[-_SHOWN:])}). Likely causes: a long reply to an "
-                "earlier request, noise, a wrong baud rate, another kind of device"
+                f"(got {show(self._dropped or self.received)})"
             )
         return bytes(self.received)
 

@@ -42,6 +42,8 @@ class Transport(abc.ABC):
     name: str
     # A network peer can vanish without a word, so silence is a reason to connect anew.
     remote: bool = False
+    # Set by a replay of a trace from 0.1.0: drivers then send what that release sent.
+    first_release: bool = False
 
     @abc.abstractmethod
     async def open(self, settings: LineSettings, receiver: Receiver) -> None:

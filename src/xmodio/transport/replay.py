@@ -23,7 +23,8 @@ class ReplayTransport(Transport):
     async def open(self, settings: LineSettings, receiver: Receiver) -> None:
         if self._events is None:
             path = self.name.partition("://")[2]
-            self._events = collections.deque(await in_thread(lambda: trace_file.read(path)))
+            trace = await in_thread(lambda: trace_file.load(path))
+            self._events, self.first_release = collections.deque(trace.events), trace.first_release
         while self._events and self._events[0].kind != "open":
             self._events.popleft()
         if self._failure or not self._events:

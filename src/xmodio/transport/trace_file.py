@@ -11,6 +11,8 @@ from xmodio.support import user_text
 
 FORMAT = "xmodio-trace"
 VERSION = 1
+# Counts the changes in what drivers send unasked. 0.1.0 wrote no such number, and is 1.
+_PROBES = 2
 SIZE_LIMIT = 64 * 1024 * 1024
 _BYTE_EVENTS = ("tx", "rx")
 _TEXT_EVENTS = ("open", "lost", "close", "cut")
@@ -30,11 +32,23 @@ class Event:
         return json.dumps({"t": round(self.time, 6), self.kind: detail}) + "\n"
 
 
+@attrs.frozen
+class Trace:
+    events: list[Event]
+    first_release: bool
+
+
 def header(port: str, started: str) -> str:
-    return json.dumps({"format": FORMAT, "version": VERSION, "port": port, "start": started}) + "\n"
+    fields = {"format": FORMAT, "version": VERSION, "port": port, "start": started}
+    return json.dumps(fields | {"probes": _PROBES}) + "\n"
 
 
 def read(path: str) -> list[Event]:
+    """A trace's events."""
+    return load(path).events
+
+
+def load(path: str) -> Trace:
     """Read a trace. A last line that a crash has cut short is left out."""
     text = user_text.read_text(path, 3 * SIZE_LIMIT, "cp1252")
     lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip()]
@@ -47,7 +61,8 @@ def read(path: str) -> list[Event]:
         )
     if len(lines) > 1 and not text.endswith("\n") and _object(lines[-1][1]) is None:
         lines.pop()
-    return [_event(line, f"{path}:{number}") for number, line in lines[1:]]
+    events = [_event(line, f"{path}:{number}") for number, line in lines[1:]]
+    return Trace(events, first_release="probes" not in first)
 
 
 def _object(line: str) -> dict[str, Any] | None:

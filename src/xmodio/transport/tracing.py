@@ -33,6 +33,7 @@ class TracingTransport(Transport):
     async def open(self, settings: LineSettings, receiver: Receiver) -> None:
         self._loop, self._receiver = asyncio.get_running_loop(), receiver
         await self._inner.open(settings, self)
+        self.first_release = self._inner.first_release
         self._record("open", text=str(settings))
         self._writer = threading.Thread(target=self._append, name="xmodio-trace", daemon=True)
         self._writer.start()
