@@ -25,6 +25,7 @@ from xmodio.link.steps import Cause, Upset, ask
 from xmodio.link.wire import Wire
 from xmodio.link.witness import Recognise, Witness, show
 from xmodio.protocol.request import Request
+from xmodio.support import clock
 from xmodio.transport.base import LineSettings, Transport
 
 T = TypeVar("T")
@@ -165,7 +166,7 @@ class Link:
         return bytes(self._wire.received)
 
     def now(self) -> float:
-        return self._wire.loop.time()
+        return self._wire.now()
 
     def asked_at(self) -> float:
         """When the latest exchange began."""
@@ -206,7 +207,8 @@ class Link:
         return error
 
     def _prepare(self) -> None:
-        self._wire.loop = asyncio.get_running_loop()
+        self._loop = asyncio.get_running_loop()
+        self._wire.now = clock.reader(self._loop)
         self._idle, self._wire.answered = None, False
         self._recovery.upset = self._recovery.upset or Upset(Cause.REOPENED)
 
@@ -220,8 +222,8 @@ class Link:
         if self._wanted or self._holds or not self._is_open:
             return
         self._is_open = False
-        self._idle = self._wire.loop.create_future()
-        self._closing = closing = self._wire.loop.create_future()
+        self._idle = self._loop.create_future()
+        self._closing = closing = self._loop.create_future()
         try:
             self._fail(self._queue.waiting(), PortError(f"{self.name}: is closed"))
             if self._steps is not None:
@@ -253,10 +255,10 @@ class Link:
             if not job.future.done():
                 job.future.set_exception(_not_sent(error, job.what))
 
-        now = job.future.get_loop().time()
+        now = clock.now()
         self._refusals = self._refusals + 1 if now - self._refused_at < _BREATHER / 2 else 0
         self._refused_at = now
-        job.future.get_loop().call_later(_BREATHER * (self._refusals > _REFUSALS_IN_A_ROW), fail)
+        clock.call_later(_BREATHER * (self._refusals > _REFUSALS_IN_A_ROW), fail)
 
     def _start_if_idle(self) -> None:
         if self._steps is None:
@@ -325,7 +327,7 @@ class Link:
                 and isinstance(error, ReplyTimeoutError)
                 and self._idle is None
             ):
-                self._wire.loop.call_soon(self._port.renew)
+                self._loop.call_soon(self._port.renew)
 
     def _limit_wait_for_drain(self, jobs: list[Job]) -> None:
         """Wait for a cancelled call's reply to pass, but not for minutes of device time."""
@@ -339,7 +341,7 @@ class Link:
                 f"{self.name}: the device cannot abort the cancelled {step.name}; its reply "
                 f"must drain first, which may take {left - patience:.0f} s more"
             )
-            self._wire.loop.call_later(
+            clock.call_later(
                 patience, lambda: self._fail(jobs if self._wire.step is step else [], error)
             )
 

@@ -33,7 +33,7 @@ class Port:
         self.down: str | None = f"{transport.name}: is not open; use `async with`"
         self._reopening: asyncio.Task[None] | None = None
         self._hurried = asyncio.Event()
-        self._lost_while_opening = False
+        self._lost_while_opening: str | None = None
         self._pause = 0.0
         self._opened_at = 0.0
         self._logged = ""
@@ -78,7 +78,7 @@ class Port:
         self._on_data(data)
 
     def connection_lost(self, error: Exception | None) -> None:
-        self._lost_while_opening = True
+        self._lost_while_opening = f" ({error})" if error else ""
         if self.down is None:
             self._go_down(
                 f"{self._transport.name}: the port was lost ({error or 'closed by the other side'})"
@@ -111,11 +111,13 @@ class Port:
         self._on_down()
 
     async def _open_once(self) -> None:
-        self._lost_while_opening = False
+        self._lost_while_opening = None
         try:
             await self._transport.open(self._settings, self)
-            if self._lost_while_opening:
-                raise PortError(f"{self._transport.name}: was closed by the other side at once")
+            if (reason := self._lost_while_opening) is not None:
+                raise PortError(
+                    f"{self._transport.name}: was closed by the other side at once{reason}"
+                )
         except BaseException:
             await uninterrupted(self._transport.close())
             raise

@@ -1,6 +1,5 @@
 """Carries out one step at a time: sends its frame, gathers the reply, keeps its deadline."""
 
-import asyncio
 from collections.abc import Callable
 from typing import Any
 
@@ -10,6 +9,7 @@ from xmodio.link.steps import Listen
 from xmodio.link.witness import Witness
 from xmodio.link.witness import show as show
 from xmodio.protocol.request import Request
+from xmodio.support import clock
 from xmodio.transport.base import LineSettings, Transport
 
 _LISTEN_KEEPS = 4096
@@ -23,7 +23,7 @@ _CAUSES_OF_TALK = (
 class Wire:
     """Reports each step's result or error to `done`, and bytes outside any step to `stray`."""
 
-    loop: asyncio.AbstractEventLoop
+    now: Callable[[], float]
 
     def __init__(
         self,
@@ -46,13 +46,13 @@ class Wire:
         # Whether a caller's request has had its reply since the line was last in doubt.
         self.answered = False
         self.started_at = self._heard_at = self._first_byte_by = self.last_byte_by = 0.0
-        self._timer: asyncio.TimerHandle | None = None
+        self._timer: clock.Timer | None = None
         self._timer_at = 0.0
 
     def start(self, step: Request[Any] | Listen) -> None:
         self.step = step
         self.received = bytearray()
-        now = self.started_at = self.loop.time()
+        now = self.started_at = self.now()
         if step.frame:
             self._transport.write(step.frame)
             self._counters.bytes_sent += len(step.frame)
@@ -74,7 +74,7 @@ class Wire:
             self._witness.note(b"", data)
             self._stray(data)
             return
-        self._heard_at = self.loop.time()
+        self._heard_at = self.now()
         self.received += data
         try:
             if isinstance(step, Listen):
@@ -105,7 +105,7 @@ class Wire:
             self._timer.cancel()
             self._timer = None
         if self.step is not None:
-            self._finish(error, self.loop.time())
+            self._finish(error, self.now())
 
     def _finish(self, outcome: Any, now: float) -> None:
         step, self.step = self.step, None
@@ -146,7 +146,7 @@ class Wire:
                 return
             self._timer.cancel()
         self._timer_at = deadline
-        self._timer = self.loop.call_at(deadline, self._wake)
+        self._timer = clock.call_at(deadline, self._wake)
 
     def _wake(self) -> None:
         self._timer = None
@@ -164,7 +164,7 @@ class Wire:
         if min(deadline, self.last_byte_by) > self._timer_at:
             self._wake_by(min(deadline, self.last_byte_by))
         else:
-            self._finish(self._overdue(step, deadline > self.last_byte_by), self.loop.time())
+            self._finish(self._overdue(step, deadline > self.last_byte_by), self.now())
 
     def _overdue(self, step: Request[Any] | Listen, still_talking: bool) -> bytes | XmodioError:
         waited = f"{self._timer_at - self.started_at:.3g} s"

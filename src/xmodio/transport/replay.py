@@ -4,6 +4,7 @@ import asyncio
 import collections
 
 from xmodio.errors import PortError
+from xmodio.support import clock
 from xmodio.support.tasks import in_thread
 from xmodio.transport import trace_file
 from xmodio.transport.base import LineSettings, Receiver, Transport
@@ -16,7 +17,7 @@ class ReplayTransport(Transport):
         self.name = url
         self._events: collections.deque[trace_file.Event] | None = None
         self._receiver: Receiver | None = None
-        self._timer: asyncio.TimerHandle | None = None
+        self._timer: clock.Timer | None = None
         self._position = 0.0
         self._failure: str | None = None
 
@@ -58,7 +59,7 @@ class ReplayTransport(Transport):
         self._position = event.time
         if self._events and self._events[0].kind in ("rx", "lost"):
             delay = self._events[0].time - self._position
-            self._timer = asyncio.get_running_loop().call_later(delay, self._play)
+            self._timer = clock.call_later(delay, self._play)
 
     def _play(self) -> None:
         assert self._events is not None

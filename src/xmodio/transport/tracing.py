@@ -8,6 +8,7 @@ import queue
 import threading
 
 from xmodio.errors import FileFormatError
+from xmodio.support import clock
 from xmodio.support.tasks import in_thread
 from xmodio.transport import trace_file
 from xmodio.transport.base import CLOSE_TIMEOUT, LineSettings, Receiver, Transport
@@ -31,7 +32,7 @@ class TracingTransport(Transport):
         self._ended = False
 
     async def open(self, settings: LineSettings, receiver: Receiver) -> None:
-        self._loop, self._receiver = asyncio.get_running_loop(), receiver
+        self._now, self._receiver = clock.reader(asyncio.get_running_loop()), receiver
         await self._inner.open(settings, self)
         self.first_release = self._inner.first_release
         self._record("open", text=str(settings))
@@ -53,7 +54,7 @@ class TracingTransport(Transport):
                 raise FileFormatError(
                     f"{self._path}: cannot start a trace: {error.strerror}"
                 ) from error
-            self._started = asyncio.get_running_loop().time()
+            self._started = clock.now()
 
     def write(self, data: bytes) -> None:
         self._record("tx", data)
@@ -82,7 +83,7 @@ class TracingTransport(Transport):
             # A trace with a gap could not be replayed, so it ends here.
             kind, text = "cut", "the file is full, or the disk too slow"
             self._end(text)
-        self._events.put(Event(self._loop.time() - self._started, kind, data, text))
+        self._events.put(Event(self._now() - self._started, kind, data, text))
 
     def _end(self, reason: object) -> None:
         self._ended = True
