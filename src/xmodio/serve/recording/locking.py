@@ -22,11 +22,14 @@ if sys.platform == "win32":
         _kernel32.UnlockFile(wintypes.HANDLE(msvcrt.get_osfhandle(descriptor)), *_BYTE)
 
 else:
-    import fcntl
 
     def lock(descriptor: int) -> None:
         """Raises `BlockingIOError` if another has the lock, and `OSError` if there are no locks."""
+        import fcntl
+
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
     def unlock(descriptor: int) -> None:
+        import fcntl
+
         fcntl.flock(descriptor, fcntl.LOCK_UN)
