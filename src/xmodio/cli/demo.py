@@ -13,6 +13,7 @@ from rich.live import Live
 from xmodio import MCB537, PCF8574, PCF8591, I2CModem, Point, Poller, Quality, service
 from xmodio.cli import arguments, output
 from xmodio.sim import I2CModemSimulator, MCB537Simulator, PreciseLoop, Simulator
+from xmodio.support import clock
 from xmodio.support.tasks import until_one_ends
 from xmodio.transport import Transport
 
@@ -80,11 +81,10 @@ async def _run_examples(poller: Poller, seconds: float) -> None:
 
 
 async def _repeat(period: float, point: Point[Any], next_value: Callable[[], Any]) -> None:
-    loop = asyncio.get_running_loop()
-    for due in itertools.count(loop.time() + period, period):
+    for due in itertools.count(clock.now() + period, period):
         if (value := next_value()) is not None:
             await point.write(value)
-        await asyncio.sleep(due - loop.time())
+        await clock.sleep_until(due)
 
 
 def _good_value(point: Point[float]) -> float | None:

@@ -16,9 +16,6 @@ from xmodio.devices.registry import DEVICES
 from xmodio.sim import PreciseLoop, Simulator
 from xmodio.sim.registry import simulator_for_url
 
-# On Windows a signal does not wake a waiting loop: its handler runs when the loop next does.
-_SIGNAL_CHECK = 0.2
-
 
 def sim(
     device: DeviceName,
@@ -64,8 +61,7 @@ async def _serve(simulator: Simulator, link: Path | None, address: tuple[str, in
             advice += f"\n{buttons.connect(simulator)}"
         output.say(port)
         output.note(advice)
-        while True:  # noqa: ASYNC110
-            await asyncio.sleep(_SIGNAL_CHECK)
+        await asyncio.Event().wait()
 
 
 def _address(text: str) -> tuple[str, int]:

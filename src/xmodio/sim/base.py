@@ -1,10 +1,8 @@
 """What all simulators share: a line, faults, power, and the ways to reach them."""
 
 import abc
-import asyncio
 import collections
 import os
-import time
 from collections.abc import Callable
 from contextlib import AbstractAsyncContextManager
 from typing import TypeAlias, TypeVar
@@ -12,7 +10,7 @@ from typing import TypeAlias, TypeVar
 from xmodio.sim import serving
 from xmodio.sim.faults import PARITY_ERROR, Direction, Faults
 from xmodio.sim.line import SimulatedLine
-from xmodio.support import checks
+from xmodio.support import checks, clock
 from xmodio.transport.base import LineSettings, Transport
 
 T = TypeVar("T")
@@ -99,9 +97,9 @@ class Simulator(abc.ABC):
         if self._line.moment is not None:
             return self._line.moment
         try:
-            return asyncio.get_running_loop().time()
+            return clock.now()
         except RuntimeError:
-            return time.monotonic()
+            return clock.monotonic()
 
     @abc.abstractmethod
     def _receive(self, byte: int) -> None:

@@ -4,8 +4,9 @@ import asyncio
 import select
 import selectors
 import sys
-import time
 from typing import Any
+
+from xmodio.support import clock
 
 # The kernel wakes a sleeper this late at times, so the last stretch is spent polling.
 _SPIN = 0.0002
@@ -40,17 +41,28 @@ class _PreciseSelector(selectors.DefaultSelector):
     def select(self, timeout: float | None = None) -> list[Any]:
         if not timeout or sys.platform == "win32":
             return super().select(timeout)
-        end = time.monotonic() + timeout
+        end = clock.monotonic() + timeout
         if timeout > _SPIN:
             # epoll counts in milliseconds; select on its descriptor counts in microseconds.
             select.select([self.fileno()], [], [], timeout - _SPIN)
-        while not (events := super().select(0)) and time.monotonic() < end:
+        while not (events := super().select(0)) and clock.monotonic() < end:
             pass
         return events
 
 
 class PreciseLoop(asyncio.SelectorEventLoop):
-    """Keeps timers to some microseconds; asyncio's own rounds up to a millisecond, two bytes."""
+    """Keeps timers to some microseconds; asyncio's own rounds up to a millisecond, two bytes.
+
+    On Windows it keeps them to a millisecond.
+    """
 
     def __init__(self) -> None:
         super().__init__(_PreciseSelector())
+        self._clock_resolution = 1e-9
+
+    def time(self) -> float:
+        return clock.monotonic()
+
+    def run_forever(self) -> None:
+        with clock.fine_timers():
+            super().run_forever()

@@ -1,8 +1,9 @@
 """What the simulated modem needs of a chip."""
 
 import abc
-import time
 from collections.abc import Callable
+
+from xmodio.support.clock import monotonic
 
 
 class ChipModel(abc.ABC):
@@ -10,7 +11,7 @@ class ChipModel(abc.ABC):
 
     def __init__(self, address: int) -> None:
         self.address = address
-        self.clock: Callable[[], float] = time.monotonic
+        self.clock: Callable[[], float] = monotonic
 
     @abc.abstractmethod
     def write(self, data: bytes) -> bool:
