@@ -1,14 +1,17 @@
 """How commands print. Users' text never counts as markup or as terminal control."""
 
+import asyncio
 import contextlib
 import json
 import os
 import re
 import shutil
 import sys
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING
 
+from xmodio.support import streams
 from xmodio.support.user_text import printable
 
 # rich takes as long to import as a plant to load, so only what needs it imports it.
@@ -39,8 +42,22 @@ def say(message: object = "") -> None:
 
 
 def note(message: object) -> None:
-    """Print a line for the person, apart from the result."""
-    print(printable(str(message)), file=sys.stderr, flush=True)
+    """Print a line for the person, apart from the result. It never holds up polling."""
+    line, background = printable(str(message)), streams.in_background(sys.stderr)
+    if background is None:
+        print(line, file=sys.stderr, flush=True)
+    else:
+        background.write(f"{line}\n")
+        if _may_wait():
+            background.drain()
+
+
+def _may_wait() -> bool:
+    """Another thread may hold a log handler's lock, which the loop would then wait for."""
+    with contextlib.suppress(RuntimeError):
+        asyncio.get_running_loop()
+        return False
+    return threading.current_thread() is threading.main_thread()
 
 
 def say_json(data: object) -> None:
