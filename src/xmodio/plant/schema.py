@@ -17,7 +17,7 @@ from xmodio.plant.tables import OutputValue
 K = TypeVar("K")
 
 VERSION = 1
-SECTIONS = ("version", "poller", "devices", "chips", "points", *TABLES)
+SECTIONS = ("version", "poller", "devices", "chips", "points", "interlocks", *TABLES)
 
 
 @attrs.frozen(kw_only=True)
@@ -54,6 +54,12 @@ class PointKeys:
     output: bool | None = None
     # Each key ROUTE_write opens an output to commands from outside: see `Plant.writable_over`.
     mqtt_write: bool = False
+    web_write: bool = False
+    # An output's usual pulse, for the panel and for buttons: see `Plant.pulses`.
+    pulse: Duration | None = None
+    # Either makes the point a counter.
+    count: str | None = None
+    shortest: Duration | None = None
     # From here on: the arguments of `Poller.add`.
     period: Duration | None = None
     safe: OutputValue | None = None
@@ -63,9 +69,20 @@ class PointKeys:
     unit: str | None = None
     deadband: float | None = None
     debounce: Duration | None = None
+    max_on: Duration | None = None
 
 
-POINT_OPTIONS = ("period", "safe", "restore", "scale", "offset", "unit", "deadband", "debounce")
+POINT_OPTIONS = (
+    "period",
+    "safe",
+    "restore",
+    "scale",
+    "offset",
+    "unit",
+    "deadband",
+    "debounce",
+    "max_on",
+)
 ROUTE_KEYS = {
     key.removesuffix("_write"): key
     for key in attrs.fields_dict(PointKeys)
