@@ -7,13 +7,13 @@ import logging
 import os
 import pkgutil
 import sys
-import time
 from typing import Annotated, Any
 
 import typer
 from typer.core import TyperGroup
 
 from xmodio.cli import output
+from xmodio.cli.log import BackgroundLog, Log
 from xmodio.errors import PortError, XmodioError
 
 # Each is a command's function or a Typer of subcommands. Only the one that is called is loaded.
@@ -38,9 +38,11 @@ _COMMANDS = {
     "ccontrol": "ccontrol:app",
 }
 
-_LONG_RUNNING = ("demo", "record", "panel", "mqtt")
-_UNATTENDED = ("record", "mqtt")
-_STATE_LOGGERS = ("xmodio.link", "xmodio.polling", "xmodio.recording")
+_LONG_RUNNING = ("demo", "record", "panel", "mqtt", "serve")
+_UNATTENDED = ("record", "mqtt", "serve")
+_STATE_LOGGERS = tuple(
+    f"xmodio.{part}" for part in ("link", "polling", "recording", "mqtt", "serve", "web")
+)
 
 # The first match counts. A file's or an argument's fault is a ValueError or a TypeError.
 _EXIT_CODES: tuple[tuple[type[Exception], int], ...] = (
@@ -60,19 +62,6 @@ class _Group(TyperGroup):
         if self.commands.keys() == _COMMANDS.keys():
             self.commands = {name: self.commands[name] for name in _COMMANDS}
         super().format_commands(ctx, formatter)
-
-
-class _NoteHandler(logging.Handler):
-    def __init__(self, with_times: bool) -> None:
-        super().__init__()
-        self._time_format = "%Y-%m-%d %H:%M:%S " if with_times else ""
-        self.latest_error: str | None = None
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if record.levelno >= logging.ERROR:
-            self.latest_error = record.getMessage()
-        when = time.strftime(self._time_format, time.localtime(record.created))
-        output.note(f"{when}{record.levelname.lower()}: {record.getMessage()}")
 
 
 def _show_version(wanted: bool) -> None:
@@ -133,7 +122,8 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # an old code page has no sign for every unit
-    logger, handler = logging.getLogger("xmodio"), _NoteHandler(_called(arguments) in _UNATTENDED)
+    logger, called = logging.getLogger("xmodio"), _called(arguments)
+    handler = BackgroundLog() if called == "serve" else Log(with_times=called in _UNATTENDED)
     logger.addHandler(handler)
     try:
         _app(arguments)(arguments, prog_name="xmodio")
@@ -146,9 +136,10 @@ def main(arguments: list[str] | None = None) -> None:
         if code is None:
             raise
         if str(error) != handler.latest_error:  # a failed safe value is both logged and raised
-            output.note(f"error: {error}")
+            handler.write(f"error: {error}")
         sys.exit(code)
     finally:
         logger.removeHandler(handler)
+        handler.close()
         for name in ("xmodio", *_STATE_LOGGERS):
             logging.getLogger(name).setLevel(logging.NOTSET)
