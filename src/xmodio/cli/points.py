@@ -3,15 +3,18 @@
 import datetime
 from typing import Annotated, Any
 
+import attrs
 import typer
 
-from xmodio import Point, PortError, Quality, Reading, service
+from xmodio import PortError, Quality, Reading, service
 from xmodio.cli import output
 from xmodio.cli.arguments import Json, PlantFile
+from xmodio.cli.attaching import attach
 from xmodio.plant import Plant, load
 from xmodio.plant.values import format_value, parse_value
+from xmodio.plant.views import PlantView, PointView
 
-Readings = dict[Point[Any], Reading[Any]]
+Readings = dict[PointView, Reading[Any]]
 
 
 def read(
@@ -26,7 +29,9 @@ def read(
     Example: xmodio read plant.toml door level
     """
     # With keep_trying, a missing port costs its own points only.
-    plant = load(file, safe_values=False, keep_trying=True, points=names or None)
+    plant = attach(file, names) or load(
+        file, safe_values=False, keep_trying=True, points=names or None
+    )
     readings = service.run(_read(plant))
     _say(readings, json)
     failures: dict[str, list[str]] = {}
@@ -63,7 +68,7 @@ def _write(
     text, *surplus = words
     if surplus:
         raise ValueError(f"write takes one value, with no unit; {surplus[0]!r} is too much")
-    plant = load(file, safe_values=False, points=[name])
+    plant: PlantView = attach(file, [name]) or load(file, safe_values=False, points=[name])
     point = plant.points[name]
     if not point.writable:
         raise ValueError(f"{point.name!r} is an input, and cannot be written")
@@ -71,22 +76,25 @@ def _write(
 
     async def send() -> Readings:
         async with plant:
-            updates = point.updates()
             await point.write(value)
-        return {point: [r async for r in updates if r.quality is Quality.GOOD][-1]}
+            reading = point.reading
+        # It was good when the device confirmed it, however long ago a busy machine makes that.
+        stale = reading.quality is Quality.STALE
+        return {point: attrs.evolve(reading, quality=Quality.GOOD) if stale else reading}
 
     _say(service.run(send()), json)
 
 
-async def _read(plant: Plant) -> Readings:
-    updates = plant.updates()
+async def _read(plant: PlantView) -> Readings:
+    updates = plant.updates() if isinstance(plant, Plant) else None
     async with plant:
         await plant.refresh()
         readings = {point: point.reading for point in plant.points.values()}
     # A quick point may go stale during the wait for a slow one, though it was read well.
-    async for point, reading in updates:
-        if reading.quality is not Quality.STALE:
-            readings[point] = reading
+    if updates is not None:
+        async for point, reading in updates:
+            if reading.quality is not Quality.STALE:
+                readings[point] = reading
     return readings
 
 

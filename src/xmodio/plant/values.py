@@ -4,7 +4,7 @@ import math
 import re
 from typing import Any
 
-from xmodio.polling import Point
+from xmodio.plant.views import PointView
 
 _SWITCH_WORDS = {"on": True, "true": True, "1": True, "off": False, "false": False, "0": False}
 # Stricter than `float`, which takes "nan", "1_0" and other scripts' digits.
@@ -13,7 +13,7 @@ _INTEGER = r"[+-]?(?:0x[0-9a-f]+|0b[01]+)"
 _LONGEST = 100
 
 
-def parse_value(point: Point[Any], text: str) -> bool | int | float:
+def parse_value(point: PointView, text: str) -> bool | int | float:
     """The value that `text` means for this point, or `ValueError`. An output's range is checked."""
     word = text.strip().lower()
     if len(word) > _LONGEST:
@@ -30,7 +30,7 @@ def parse_value(point: Point[Any], text: str) -> bool | int | float:
     return value
 
 
-def format_value(point: Point[Any], value: Any) -> str:
+def format_value(point: PointView, value: Any) -> str:
     """A value without its unit, and with the digits that its converter has. None is "-"."""
     if value is None:
         return "-"
@@ -38,14 +38,13 @@ def format_value(point: Point[Any], value: Any) -> str:
         return "on" if value else "off"
     if point.kind is int:
         return str(value)
-    if point.step:
-        decimals = _decimals(point.step, point.minimum or 0)
-        text = f"{round(value, decimals) + 0.0:.{decimals}f}"
-        return text.rstrip("0").rstrip(".") if decimals else text
+    if (places := decimals(point)) is not None:
+        text = f"{round(value, places) + 0.0:.{places}f}"
+        return text.rstrip("0").rstrip(".") if places else text
     return f"{value:.0f}" if abs(value) >= 1e5 else f"{round(value, 12) + 0.0:.6g}"
 
 
-def format_range(point: Point[Any]) -> str:
+def format_range(point: PointView) -> str:
     """Such as "0 to 10 V, in steps of 0.0392"; empty if nothing is known, or for on and off."""
     low, high = (_end(point, end) for end in (point.minimum, point.maximum))
     parts = []
@@ -57,22 +56,24 @@ def format_range(point: Point[Any]) -> str:
     return "" if point.kind is bool else ", ".join(parts)
 
 
-def _end(point: Point[Any], end: float | None) -> str:
+def _end(point: PointView, end: float | None) -> str:
     if end is None:
         return ""
     return f"{end:.0f}" if point.kind is int else f"{round(end, 12) + 0.0:g}"
 
 
-def _decimals(step: float, origin: float) -> int:
+def decimals(point: PointView) -> int | None:
     """Enough to tell one step from the next, or up to two more if they make every value exact."""
+    if not (step := point.step):
+        return None
     enough = max(math.ceil(-math.log10(step) - 1e-9), 0)
-    for decimals in range(enough, enough + 3):
-        if all(math.isclose(round(number, decimals), number) for number in (step, origin)):
-            return decimals
+    for places in range(enough, enough + 3):
+        if all(math.isclose(round(n, places), n) for n in (step, point.minimum or 0)):
+            return places
     return enough
 
 
-def _number(point: Point[Any], word: str, text: str) -> int | float:
+def _number(point: PointView, word: str, text: str) -> int | float:
     _refuse_comma(text)
     if re.fullmatch(_INTEGER, word):
         number = float(int(word, 0))

@@ -9,6 +9,7 @@ import typer
 from xmodio import service
 from xmodio.cli import extras
 from xmodio.cli.arguments import KeepTrying, PlantFile
+from xmodio.cli.attaching import attach
 from xmodio.plant import load
 
 
@@ -21,14 +22,14 @@ def panel(
 ) -> None:
     """Show a plant's values, trends and lines live, and switch its outputs.
 
-    Safe values are written at the end.
+    Safe values are written at the end, unless `xmodio serve` runs on the file.
 
     Example: xmodio panel plant.toml --read-only
     """
     extras.require("textual", "panel")
     from xmodio.cli.panel.session import show
 
-    loaded = load(plant, safe_values=not read_only, keep_trying=keep_trying)
+    loaded = attach(plant) or load(plant, safe_values=not read_only, keep_trying=keep_trying)
     if not loaded.points:
         raise ValueError(f"{plant}: has no points to show")
     # Textual reads standard input, and draws on standard error.

@@ -16,9 +16,8 @@ from textual.widgets import Footer
 from xmodio.cli.panel.rows import LinkRows, PointRows, cell, one_line
 from xmodio.cli.panel.widgets import Lines, PointList
 from xmodio.errors import XmodioError
-from xmodio.plant import Plant
 from xmodio.plant.values import format_range, format_value, parse_value
-from xmodio.polling import Point
+from xmodio.plant.views import PlantView, PointView
 from xmodio.values import Quality
 
 _DRAW_PERIOD = 0.2
@@ -73,22 +72,28 @@ class Panel(App[None]):
     ]
 
     def __init__(
-        self, plant: Plant, *, read_only: bool, may_draw: Callable[[], bool] = lambda: True
+        self,
+        plant: PlantView,
+        *,
+        read_only: bool,
+        remark: str = "",
+        may_draw: Callable[[], bool] = lambda: True,
     ) -> None:
         super().__init__()
         loop = asyncio.get_running_loop()
         self.shown: asyncio.Future[None] = loop.create_future()
         self.left: asyncio.Future[int] = loop.create_future()
         self._plant, self._read_only, self._may_draw = plant, read_only, may_draw
+        self._remark = remark
         self._point_rows, self._link_rows = PointRows([*plant.points.values()]), LinkRows(plant)
         self._list = PointList(self._point_rows)
         self._areas = {n: Lines(id=n) for n in ("title", "heading", "links", "detail", "message")}
-        self._asked_for: Point[Any] | None = None
+        self._asked_for: PointView | None = None
         self._typed = ""
         self._last_message = Text()
         self._last_key = ("", 0.0)
         self._key_is_held = False
-        self._writing: collections.Counter[Point[Any]] = collections.Counter()
+        self._writing: collections.Counter[PointView] = collections.Counter()
         self._log_handler = _LogToPanel(self._say)
 
     def compose(self) -> ComposeResult:
@@ -181,7 +186,7 @@ class Panel(App[None]):
         if self._asked_for is not None:
             self._typed += text
 
-    def _selected_output(self, *, switch: bool) -> Point[Any] | None:
+    def _selected_output(self, *, switch: bool) -> PointView | None:
         point = self._list.selected
         self._list.reveal_selected()
         if not point.writable:
@@ -192,7 +197,7 @@ class Panel(App[None]):
             return point
         return None
 
-    def _write(self, point: Point[Any], value: Any) -> None:
+    def _write(self, point: PointView, value: Any) -> None:
         what = f"{point.name} to {format_value(point, value)} {point.unit}".rstrip()
 
         async def write() -> None:
@@ -221,7 +226,7 @@ class Panel(App[None]):
             return
         width, rows, areas = self.size.width, self._point_rows, self._areas
         mode = "read-only" if self._read_only else "outputs are live"
-        state = f"{mode}  {time.strftime('%X')} "
+        state = f"{self._remark}  {mode}  {time.strftime('%X')} "
         title = cell(f" xmodio  {self._plant.path.name}", max(width - len(state), 1), "bold")
         areas["title"].show([title + state])
         heading = rows.heading(self._list.row_width)

@@ -2,15 +2,13 @@
 
 import collections
 from collections.abc import Sequence
-from typing import Any
 
 from rich.cells import cell_len
 from rich.text import Text
 
 from xmodio.link.statistics import LinkStatistics
-from xmodio.plant import Plant
 from xmodio.plant.values import format_range, format_value
-from xmodio.polling import Point
+from xmodio.plant.views import PlantView, PointView
 from xmodio.support import clock
 from xmodio.support.user_text import printable
 from xmodio.values import Quality
@@ -64,9 +62,9 @@ def _bars(samples: Sequence[float | None]) -> str:
 
 
 class PointRows:
-    def __init__(self, points: Sequence[Point[Any]]) -> None:
+    def __init__(self, points: Sequence[PointView]) -> None:
         self.points = points
-        self._trends: dict[Point[Any], collections.deque[float | None]] = {
+        self._trends: dict[PointView, collections.deque[float | None]] = {
             point: collections.deque(maxlen=_TREND_SAMPLES)
             for point in points
             if point.kind is float or (point.kind is int and point.unit)
@@ -82,7 +80,7 @@ class PointRows:
     def heading(self, width: int) -> Text:
         return self._columns(width, "point", "", ("value", ""), "unit", ("quality", ""), "cycle")
 
-    def row(self, point: Point[Any], width: int) -> Text:
+    def row(self, point: PointView, width: int) -> Text:
         reading = point.reading
         value, style = format_value(point, reading.value), "bold"
         if reading.quality is not Quality.GOOD:
@@ -97,7 +95,7 @@ class PointRows:
         )
         return row.append(_bars(self._shown_trend(point, width)), "cyan")
 
-    def detail(self, point: Point[Any], width: int) -> Text:
+    def detail(self, point: PointView, width: int) -> Text:
         """The selected point in full, and why it is not good."""
         if error := point.reading.error:
             return Text(one_line(f"{point.name}: {error}"), "red")
@@ -119,7 +117,7 @@ class PointRows:
     def _name_width(self, width: int) -> int:
         return min(self._names, max(width // 3, 5))
 
-    def _shown_trend(self, point: Point[Any], width: int) -> list[float | None]:
+    def _shown_trend(self, point: PointView, width: int) -> list[float | None]:
         trend = list(self._trends.get(point, ()))
         return trend[max(len(trend) - self.trend_span(width), 0) :]
 
@@ -145,7 +143,7 @@ class PointRows:
 
 
 class LinkRows:
-    def __init__(self, plant: Plant) -> None:
+    def __init__(self, plant: PlantView) -> None:
         self._devices = plant.devices
         self._points = {name: plant.points_on(name) for name in plant.devices}
         self._history: collections.deque[tuple[float, dict[str, LinkStatistics]]]

@@ -6,21 +6,26 @@ import sys
 from typing import Any
 
 from xmodio.cli.panel.app import Panel
-from xmodio.plant import Plant
+from xmodio.plant.views import PlantView
+from xmodio.serve.attach.remote import RemotePlant
 from xmodio.support.tasks import uninterrupted
 
 _CLOSE_TIMEOUT = 5.0
 _STANDARD_ERROR = 2
 
 
-async def show(plant: Plant, read_only: bool) -> int:
+async def show(plant: PlantView, read_only: bool) -> int:
     """Show the panel until it is left, and return the exit code."""
-    app = Panel(plant, read_only=read_only, may_draw=_terminal_takes_output)
+    served = plant if isinstance(plant, RemotePlant) else None
+    remark = "" if served is None else "served before an edit" if served.edited else "served"
     screen = None
     try:
         async with plant:
+            app = Panel(plant, read_only=read_only, remark=remark, may_draw=_terminal_takes_output)
             screen = asyncio.create_task(app.run_async())
-            await _first_of(screen, app.left)
+            await _first_of(screen, app.left, *([served.lost] if served else []))
+            if served and served.lost.done():
+                raise served.lost.result()
     finally:
         if screen is not None:
             await uninterrupted(_close(app, screen))

@@ -1,7 +1,7 @@
 """Widgets that repaint only the lines that have changed: drawing shares its loop with polling."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from rich.style import Style
 from rich.text import Text
@@ -12,7 +12,7 @@ from textual.strip import Strip
 from textual.widget import Widget
 
 from xmodio.cli.panel.rows import PointRows
-from xmodio.polling import Point
+from xmodio.plant.views import PointView
 
 
 def _strip(widget: Widget, text: Text, base: Style) -> Strip:
@@ -48,7 +48,7 @@ class PointList(ScrollView, can_focus=False):
         self.virtual_size = Size(0, len(rows.points))
 
     @property
-    def selected(self) -> Point[Any]:
+    def selected(self) -> PointView:
         return self._rows.points[self._index]
 
     @property

@@ -1,0 +1,1 @@
+"""Lets `read`, `write` and `panel` go through a running `xmodio serve`. It needs no extra."""
