@@ -2,12 +2,15 @@
 
 import asyncio
 import contextlib
+import functools
 import signal
 import socket
+import sys
 import threading
 from collections.abc import Callable, Coroutine, Iterator
 from typing import Any, TypeVar
 
+from xmodio.errors import SafeValueError
 from xmodio.support.process_end import debts, signals
 
 T = TypeVar("T")
@@ -43,9 +46,12 @@ def run_on(
             signals.interrupt_if_blocked(number)
 
         debts.on_failure.set(end_failed.set)
+        if loop.get_exception_handler() is None:
+            loop.set_exception_handler(_report_unless_logged)
         if threading.current_thread() is threading.main_thread():
             handlers.enter_context(signals.stop_signals_go_to(stop))
-            waking.enter_context(_woken_by_signals(loop))
+            if sys.platform == "win32" and isinstance(loop, asyncio.SelectorEventLoop):
+                handlers.enter_context(_woken_by_signals(loop))
         return await main
 
     try:
@@ -53,7 +59,6 @@ def run_on(
         with (
             contextlib.ExitStack() as handlers,
             asyncio.Runner(loop_factory=loop_factory) as runner,
-            contextlib.ExitStack() as waking,
         ):
             return runner.run(supervised())
     except asyncio.CancelledError:
@@ -62,21 +67,26 @@ def run_on(
         raise
 
 
+def _report_unless_logged(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    if not isinstance(context.get("exception"), SafeValueError):  # the poller logs that itself
+        loop.default_exception_handler(context)
+
+
 @contextlib.contextmanager
 def _woken_by_signals(loop: asyncio.AbstractEventLoop) -> Iterator[None]:
-    """An idle selector loop sleeps through any signal on Windows, and elsewhere through a few."""
-    if not isinstance(loop, asyncio.SelectorEventLoop):
+    """On Windows an idle selector loop would sleep through them."""
+    receiver, sender = _wake_up_sockets()
+    loop.add_reader(receiver, receiver.recv, 4096)
+    previous = signal.set_wakeup_fd(sender.fileno(), warn_on_full_buffer=False)
+    try:
         yield
-        return
-    ours, theirs = socket.socketpair()
-    with ours, theirs:
-        theirs.setblocking(False)
-        loop.add_reader(ours, ours.recv, 4096)
-        previous = signal.set_wakeup_fd(theirs.fileno(), warn_on_full_buffer=False)
-        written_to = theirs.fileno()
-        try:
-            yield
-        finally:
-            loop.remove_reader(ours)
-            if (latest := signal.set_wakeup_fd(previous)) != written_to:
-                signal.set_wakeup_fd(latest)  # `add_signal_handler` has taken over
+    finally:
+        signal.set_wakeup_fd(previous)
+
+
+@functools.cache
+def _wake_up_sockets() -> tuple[socket.socket, socket.socket]:
+    """Never closed: if Ctrl-C skips the clean-up, Python must not write to their successor."""
+    receiver, sender = socket.socketpair()
+    sender.setblocking(False)
+    return receiver, sender

@@ -255,9 +255,9 @@ def _bind(
 
 def _take_in(value: Any) -> Any:
     if isinstance(value, Blocking):
-        return value._target  # noqa: SLF001, RUF100  a stand-in can have no public member
+        return value._target  # noqa: SLF001  a stand-in can have no public member
     if isinstance(value, type) and issubclass(value, Blocking):
-        return value._original  # noqa: SLF001, RUF100  as above
+        return value._original  # noqa: SLF001  as above
     kind: type = type(value)
     if is_async_class(kind) and any(base.__module__.startswith("xmodio.") for base in kind.__mro__):
         raise TypeError(f"{value!r} belongs to the async API; make it through xmodio.sync")
@@ -283,7 +283,7 @@ def _hand_out(value: Any) -> Any:
     reference = _stand_ins.get(id(value))
     if reference is not None and (known := reference()) is not None:
         return known
-    return object.__new__(blocking_class(kind))._adopt(value)  # noqa: SLF001, RUF100  as above
+    return object.__new__(blocking_class(kind))._adopt(value)  # noqa: SLF001  as above
 
 
 def _convert_items(convert: Callable[[Any], Any], value: Any) -> Any:

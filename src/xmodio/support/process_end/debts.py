@@ -15,7 +15,8 @@ log = logging.getLogger("xmodio")
 
 # What a debt gets beyond its own time-out, for a loop that is slow to take it up.
 GRACE = 3.0
-_LOOK_PERIOD = 0.005
+_LOOK_PERIOD = 0.002
+_RUN_PERIOD = 0.02
 # A loop that has stood still this long is not merely between two `run_until_complete`.
 _ABANDONED_AFTER = 0.5
 
@@ -98,15 +99,13 @@ def give_up(debts: list[Debt]) -> None:
 
 
 def _run_briefly(loop: asyncio.AbstractEventLoop) -> None:
-    async def until_nothing_is_owed() -> None:
-        for _ in range(100):
-            if owed_on(loop):
-                await asyncio.sleep(_LOOK_PERIOD)
-
     if not (loop.is_running() or loop.is_closed()):
-        # A task of the program's may stop the loop again, or its own thread may take it back.
-        with contextlib.suppress(RuntimeError, asyncio.CancelledError):
-            loop.run_until_complete(until_nothing_is_owed())
+        with contextlib.suppress(RuntimeError):  # its own thread has taken it back
+            stop = loop.call_later(_RUN_PERIOD, loop.stop)
+            try:
+                loop.run_forever()
+            finally:
+                stop.cancel()
 
 
 def _finish_and_close(loop: asyncio.AbstractEventLoop) -> None:

@@ -11,6 +11,7 @@ import _thread
 import asyncio
 import contextlib
 import functools
+import inspect
 import os
 import signal
 import sys
@@ -28,7 +29,8 @@ STOP_SIGNALS = [
 # A loop that has not heard of a signal within this time counts as blocked.
 BLOCKED_AFTER = 2.0
 # An exception in the middle of these can lose a reply, a timer or a task's wake-up.
-_DELICATE_PACKAGES = {"xmodio", "asyncio", "anyio", "serial", "serial_asyncio", "serialx"}
+_DELICATE_PACKAGES = {"xmodio", "asyncio", "anyio"}
+_AWAITS = inspect.CO_COROUTINE | inspect.CO_ASYNC_GENERATOR
 
 
 class _State:
@@ -37,6 +39,7 @@ class _State:
         self.overdue: int | None = None
         self.held: dict[int, tuple[asyncio.AbstractEventLoop, Any]] = {}
         self.ends_at_once = 0
+        self.taken: set[int] = set()
         self.postponed_at: float | None = None
 
 
@@ -89,6 +92,7 @@ def stop_signals_go_to(handler: Callable[[int, object], None]) -> Iterator[None]
     # nohup's choice stands, and so does a handler of the user's.
     ours = [number for number in STOP_SIGNALS if handler_of(number) is signal.SIG_DFL]
     try:
+        _state.taken.update(ours)
         for number in ours:
             signal.signal(number, handler)
         update()
@@ -96,6 +100,7 @@ def stop_signals_go_to(handler: Callable[[int, object], None]) -> Iterator[None]
     finally:
         for number in ours:
             signal.signal(number, _Guard(signal.SIG_DFL))
+        _state.taken.difference_update(ours)
         update()
 
 
@@ -170,12 +175,15 @@ def _unless_outdated(handler: Any) -> Any:
 
 
 def _is_delicate(frame: FrameType | None) -> bool:
+    """False for a coroutine of the program's, and for what that calls but for our packages."""
     while frame is not None:
         package = frame.f_globals.get("__name__", "").partition(".")[0]
-        if package in _DELICATE_PACKAGES or package not in sys.stdlib_module_names:
-            return package in _DELICATE_PACKAGES
+        if package in _DELICATE_PACKAGES:
+            break
+        if frame.f_code.co_flags & _AWAITS and package not in sys.stdlib_module_names:
+            return False
         frame = frame.f_back
-    return False
+    return True
 
 
 def _expect_turn(loop: asyncio.AbstractEventLoop) -> None:
@@ -221,6 +229,9 @@ def _die(number: int) -> None:
 
 
 def _start_afresh() -> None:
+    """A forked child owes nothing, and must not take a signal for its parent's."""
+    for number in _state.taken:
+        signal.signal(number, signal.SIG_DFL)
     vars(_state).update(vars(_State()))
     update()
 

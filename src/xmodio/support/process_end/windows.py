@@ -51,7 +51,10 @@ def _on_console_event(event: int) -> bool:
     """Windows calls this on a new thread. False passes the event on, to Python or to the exit."""
     if event == _LOG_OFF and _is_service():
         return True  # somebody else's log-off
-    if event != _CTRL_C and (event != _CTRL_BREAK or not _program_handles_break()):
+    if event == _CTRL_BREAK and _program_handles_break():
+        _thread.interrupt_main(signal.SIGBREAK)  # as the C library would; Wine's does not
+        return True
+    if event != _CTRL_C:
         _end()
     return False
 
