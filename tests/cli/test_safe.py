@@ -94,3 +94,17 @@ def test_a_plant_without_safe_values_is_an_error(tmp_path):
     (tmp_path / "plant.toml").write_text("version = 1" + board_at("b", "sim://mcb537", ""))
     outcome = cli("safe", tmp_path / "plant.toml")
     assert (outcome.code, "no point has a `safe` value" in outcome.err) == (2, True)
+
+
+def test_another_command_prints_a_failed_safe_value_once(tmp_path):
+    plant = "version = 1\npoller.safe_timeout = 0.05" + board_at("gone", tmp_path / "absent")
+    (tmp_path / "plant.toml").write_text(plant)
+    arguments = [
+        tmp_path / "plant.toml",
+        tmp_path / "log.csv",
+        "--keep-trying",
+        "--seconds",
+        "0.05",
+    ]
+    outcome = cli("record", *arguments)
+    assert (outcome.code, outcome.err.count("safe value of 'gone_lamp'")) == (1, 1), outcome.err

@@ -253,3 +253,17 @@ def test_dir_and_help_show_the_blocking_api(board):
 def test_a_plain_value_class_is_pointed_out():
     with pytest.raises(AttributeError, match=r"use xmodio\.Quality"):
         sync.Quality  # noqa: B018
+
+
+def test_pulses_interlocks_edges_and_counters_block_too(board, simulator):
+    with sync.Poller() as poller:
+        up, down = (poller.add(f"E{n}", board.pin("E", n), safe=False) for n in range(2))
+        poller.interlock(up, down)
+        meter = poller.add_counter("meter", board.pin("A", 0), shortest=0.1)
+        poller.refresh()
+        edges = up.edges("rising")
+        up.pulse(0.01)
+        assert (next(edges).value, up.value, meter.value) == (True, False, 0)
+        assert isinstance(meter, sync.Counter)
+        assert poller.point("meter", int) is meter
+    assert [value for _, _, value in simulator.history] == [1, 0]

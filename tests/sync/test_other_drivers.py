@@ -7,7 +7,7 @@ import threading
 import pytest
 
 import xmodio
-from xmodio import sync
+from xmodio import driver, sync
 from xmodio.sim import I2CModemSimulator
 
 
@@ -76,6 +76,13 @@ def test_async_for_becomes_for(modem):
 def test_close_keeps_its_own_arguments_and_result(modem):
     assert modem.close(farewell="bye") == "bye"
     assert not modem.statistics.connected
+
+
+def test_a_chip_with_no_async_method_of_its_own_blocks():
+    class Bare(driver.Chip):
+        pass
+
+    assert sync.blocking(Bare).__name__ == "Bare"
 
 
 def test_a_class_that_only_streams_runs_on_the_loop():
