@@ -3,10 +3,10 @@
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 from xmodio.plant import schema, syntax
 from xmodio.plant.hardware import Hardware
+from xmodio.plant.interlocks import companions, read_interlock
 from xmodio.plant.plant import Contents, Plant, named
 from xmodio.plant.points import PointReader
 from xmodio.plant.settings import TABLES, Settings
@@ -25,9 +25,10 @@ def load(
     """Read a plant file, or raise `FileFormatError`. No port is opened until `async with`.
 
     With `safe_values=False` no output moves unless it is written: `safe`, `restore` and `initial`
-    are checked but not applied. With `keep_trying`, a port that is not there yet is no error.
-    With `points`, the whole file is checked, but the plant has only the points of those names,
-    and only the devices that they are on.
+    are checked but not applied, and `max_on` and interlocks act on writes only. With
+    `keep_trying`, a port that is not there yet is no error. With `points`, the whole file is
+    checked, but the plant has only the points of those names, those that limit or interlock them,
+    and the devices that they are on.
     """
     safe_values = checks.boolean("safe_values", safe_values)
     keep_trying = checks.boolean("keep_trying", keep_trying)
@@ -44,20 +45,30 @@ def load(
     hardware = Hardware(file, safe_values, keep_trying)
     reader = PointReader(hardware, trial)
     entries = {name: reader.read(name, table) for name, table in file.named_tables("points")}
-    devices = hardware.devices
+    reader.add_counters()
+    interlocks = [read_interlock(table, trial) for _, table in file.named_tables("interlocks")]
+    devices, chosen = hardware.devices, entries
     if points is not None:
-        entries = {name: named(file.path, "point", name, entries) for name in points}
+        chosen = {name: named(file.path, "point", name, entries) for name in points}
+        entries = chosen | {name: entries[name] for name in companions(chosen, entries, interlocks)}
         needed = {entry.device for entry in entries.values()}
         devices = {name: device for name, device in devices.items() if name in needed}
     writable = {
         route: [name for name, entry in entries.items() if getattr(entry.keys, key)]
         for route, key in schema.ROUTE_KEYS.items()
     }
-    contents = Contents(file.path, settings, devices, hardware.chips_on(devices), writable)
+    pulses = {name: entry.keys.pulse for name, entry in entries.items() if entry.keys.pulse}
+    chips = hardware.chips_on(devices)
+    contents = Contents(file.path, settings, devices, chips, writable, pulses, safe_values)
     plant = Plant(contents, **options)
-    unapplied: dict[str, Any] = {} if safe_values else {"safe": None, "restore": False}
     for name, entry in entries.items():
-        plant.add(name, entry.channel, **entry.options | unapplied)
+        if safe_values and name in chosen:
+            entry.add_to(plant, name)
+        else:
+            entry.add_to(plant, name, safe=None, restore=False)
+    for interlock in interlocks:
+        if all(name in entries for name in interlock.points):
+            interlock.apply(plant)
     return plant
 
 

@@ -26,6 +26,9 @@ class Contents:
     devices: Mapping[str, Device]
     chips: Mapping[str, Chip]
     writable: Mapping[str, Collection[str]]
+    pulses: Mapping[str, float]
+    # Whether an output may move that has not been written.
+    safe_values: bool
 
 
 class Plant(Poller):
@@ -38,6 +41,7 @@ class Plant(Poller):
         super().__init__(**options)
         self.path: Path = contents.path
         self._contents = contents
+        self._control.watchful = contents.safe_values
         self._opened = contextlib.AsyncExitStack()
 
     @property
@@ -54,6 +58,11 @@ class Plant(Poller):
     def chips(self) -> Mapping[str, Chip]:
         """The chips' drivers, by their names in the file. `chip` gives one with its type."""
         return types.MappingProxyType(self._contents.chips)
+
+    @property
+    def pulses(self) -> Mapping[str, float]:
+        """The seconds of each output's usual pulse, for the points that have the key `pulse`."""
+        return types.MappingProxyType(self._contents.pulses)
 
     def device(self, name: str, kind: type[T]) -> T:
         """The device of that name, which must be a `kind`: `plant.device("board", MCB537)`."""

@@ -14,7 +14,8 @@ from xmodio.plant.tables import Table
 from xmodio.polling import Poller
 from xmodio.support import spelling
 
-_OUTPUT_KEYS = ("output", "safe", "restore", *schema.ROUTE_KEYS.values())
+_OUTPUT_KEYS = ("output", "safe", "restore", "max_on", "pulse", *schema.ROUTE_KEYS.values())
+_NOT_FOR_COUNTERS = ("period", "offset", "deadband", "debounce")
 
 
 @attrs.frozen
@@ -31,12 +32,25 @@ class Entry:
         given = schema.given(self.keys)
         return {key: value for key, value in given.items() if key in schema.POINT_OPTIONS}
 
+    @property
+    def is_counter(self) -> bool:
+        return self.keys.count is not None or self.keys.shortest is not None
+
+    def add_to(self, poller: Poller, name: str, **overrides: Any) -> None:
+        if not self.is_counter:
+            poller.add(name, self.channel, **self.options | overrides)
+            return
+        options = {key: value for key, value in self.options.items() if key in ("scale", "unit")}
+        options |= {"shortest": self.keys.shortest, "edge": (self.keys.count or "rising").lower()}
+        poller.add_counter(name, self.channel, **options)
+
 
 class PointReader:
     """Adds each point to `trial`, so that a wrong one is an error even if the plant omits it."""
 
     def __init__(self, hardware: Hardware, trial: Poller) -> None:
         self._hardware, self._trial = hardware, trial
+        self._counters: list[tuple[str, Entry, Table]] = []
         # Each of these remembers the table that came first.
         self._directions: dict[tuple[str, str], tuple[bool, Table]] = {}
         self._made_safe: dict[OutputRecord, Table] = {}
@@ -47,14 +61,26 @@ class PointReader:
         self._check_direction(entry, table)
         if keys.unit is not None and not keys.unit.isprintable():
             raise table.error("unit", f"has a control character: {syntax.BACKSLASH_ADVICE}")
-        for key in ("scale", "offset") if channel.kind is bool else ():
+        for key in ("scale", "offset") if channel.kind is bool and not entry.is_counter else ():
             if key in options:
                 raise table.error(key, f"{channel.name} is on or off, and cannot be scaled")
+        if entry.is_counter:
+            _check_counter(entry, table)
+            self._counters.append((name, entry, table))
+            return entry
         with table.blame("safe" if "safe" in options else None, named=options):
-            self._trial.add(name, channel, **options)
+            entry.add_to(self._trial, name)
+        if keys.pulse is not None:
+            _check_pulse(keys.pulse, entry, table)
         if keys.safe is not None:
             self._claim_safe_value(channel, table)
         return entry
+
+    def add_counters(self) -> None:
+        """They come last, since all the other points of a line decide whether it can serve them."""
+        for name, entry, table in self._counters:
+            with table.blame("count", named=("shortest", "scale")):
+                entry.add_to(self._trial, name)
 
     def _on_chip(self, table: Table) -> Entry:
         chip = table.choice("chip", self._hardware.chips, "chip", exact=True)
@@ -119,6 +145,21 @@ class PointReader:
         for record in drive_of(channel).records:
             if (first := self._made_safe.setdefault(record, table)) is not table:
                 raise table.error("safe", f"{channel.name} has a safe value in {first} already")
+
+
+def _check_counter(entry: Entry, table: Table) -> None:
+    if entry.keys.shortest is None:
+        raise table.error("count", 'a counter needs its shortest pulse, such as shortest = "30ms"')
+    for key in _NOT_FOR_COUNTERS:
+        if key in entry.options:
+            raise table.error(key, f"a counter has no `{key}`; `shortest` decides how it is read")
+
+
+def _check_pulse(seconds: float, entry: Entry, table: Table) -> None:
+    if entry.channel.kind is not bool:
+        raise table.error("pulse", f"is for on/off outputs, and {entry.channel.name} is none")
+    if not 0 < seconds <= (entry.keys.max_on or seconds):
+        raise table.error("pulse", "must be above 0, and no longer than `max_on`")
 
 
 def _by_name(channels: NamedChannels[Any], driver: object, table: Table) -> Channel[Any]:

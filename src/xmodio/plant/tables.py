@@ -20,6 +20,7 @@ from xmodio.support.durations import parse_duration
 T = TypeVar("T")
 
 OutputValue = NewType("OutputValue", float)
+_NAMED_SECTIONS = ("devices", "chips", "points", "interlocks")
 
 
 @attrs.frozen
@@ -64,7 +65,7 @@ class Table:
         content = self.content.get(key, {})
         if not isinstance(content, dict):
             header = dotted((*self.keys, key))
-            example = ".NAME" if not self.keys and key in ("devices", "chips", "points") else ""
+            example = ".NAME" if not self.keys and key in _NAMED_SECTIONS else ""
             raise self.error(key, f"must be a table, under the heading [{header}{example}]")
         return Table(self.path, (*self.keys, key), content)
 

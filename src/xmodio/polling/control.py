@@ -14,7 +14,10 @@ from xmodio.support import clock
 
 
 class Control:
+    """While `watchful`, limits and interlocks also act on outputs that are merely found on."""
+
     def __init__(self) -> None:
+        self.watchful = True
         self._outputs: dict[str, Output] = {}
         self._interlocks: list[Interlock] = []
         # Those of removed points live on for as long as they owe something.
@@ -25,7 +28,7 @@ class Control:
     def add(self, output: Output) -> None:
         self._outputs[output.name] = output
         if self._running:
-            output.start()
+            self._start(output)
 
     def remove(self, name: str) -> None:
         if (output := self._outputs.get(name)) is None:
@@ -56,7 +59,7 @@ class Control:
         self._interlocks.append(interlock)
         interlock.attach()
         if self._running:
-            interlock.start()
+            interlock.start(self.watchful)
 
     async def make_safe(self, timeout: float) -> None:
         for request in self._safe_requests.values():
@@ -77,9 +80,9 @@ class Control:
     def start(self) -> None:
         self._running = True
         for output in self._outputs.values():
-            output.start()
+            self._start(output)
         for interlock in self._interlocks:
-            interlock.start()
+            interlock.start(self.watchful)
 
     def stop(self) -> list[Duty]:
         """Refuse what waits, and give the writes that the end owes."""
@@ -104,3 +107,8 @@ class Control:
             interlock.end()
         for output in self._outputs.values():
             output.end()
+
+    def _start(self, output: Output) -> None:
+        output.start()
+        if output.switch is not None:
+            output.switch.start(self.watchful)

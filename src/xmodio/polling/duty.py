@@ -103,8 +103,8 @@ def describe_failures(failures: Mapping[str, Exception]) -> str:
     """Each cause once, with the points that it has struck."""
     struck: dict[str, list[str]] = {}
     for name, error in failures.items():
-        struck.setdefault(str(error), []).append(repr(name))
+        struck.setdefault(str(error).replace(repr(name), ""), []).append(name)
     return "; ".join(
-        f"the safe value of {', '.join(names)} was not written: {cause}"
-        for cause, names in struck.items()
+        f"the safe value of {', '.join(map(repr, names))} was not written: {failures[names[0]]}"
+        for names in struck.values()
     )

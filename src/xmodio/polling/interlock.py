@@ -45,9 +45,9 @@ class Interlock:
             if self not in member.record.watchers:
                 member.record.watchers.append(self)
 
-    def start(self) -> None:
+    def start(self, watchful: bool) -> None:
         self.attach()
-        self._watching = True
+        self._watching = watchful
         self.changed()
 
     def stop(self) -> None:

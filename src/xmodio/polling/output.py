@@ -58,8 +58,6 @@ class Output:
         self._writes.followers.add(self, self._drive.records)
         for record in self._drive.records:
             record.watchers.append(self)
-        if self.switch is not None:
-            self.switch.start()
 
     def refuse_writes(self) -> None:
         self._run = None

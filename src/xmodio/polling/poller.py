@@ -21,7 +21,7 @@ from xmodio.polling.point import Point
 from xmodio.polling.scheduler import Scheduler
 from xmodio.polling.subscription import Subscribers, Subscription, changes_only, every_item
 from xmodio.polling.switch import Switch
-from xmodio.support import checks, clock, spelling
+from xmodio.support import checks, clock, spelling, streams
 from xmodio.values import Reading
 
 T = TypeVar("T")
@@ -44,7 +44,7 @@ class Poller:
         self._feeds: dict[str, Feed] = {}
         self._control = Control()
         self._ending: Ending | None = None
-        self._fine_timers = contextlib.ExitStack()
+        self._while_running = contextlib.ExitStack()
         self._running = False
 
     @property
@@ -250,7 +250,8 @@ class Poller:
         if self._ending is not None and not self._ending.is_over:
             raise RuntimeError("this poller is running already")
         self._running, self._ending = True, Ending(self._stop, self._safe_timeout)
-        self._fine_timers.enter_context(clock.fine_timers())
+        self._while_running.enter_context(clock.fine_timers())
+        self._while_running.enter_context(streams.logging_in_background())
         for feed in self._feeds.values():
             feed.start()
         self._control.start()
@@ -342,7 +343,7 @@ class Poller:
             for feed in self._feeds.values():
                 feed.end()
             self._subscribers.end()
-            self._fine_timers.close()
+            self._while_running.close()
 
 
 def _check_options(

@@ -96,10 +96,10 @@ class Switch:
             self._ours, self._due_at = True, clock.now()
             self._pay()
 
-    def start(self) -> None:
+    def start(self, watchful: bool) -> None:
         self._active = True
         self._line.writes.followers.add(self, [self.record])
-        if self.max_on is not None:
+        if watchful and self.max_on is not None:
             self.record.watchers.append(self)
             self.changed()
 

@@ -73,9 +73,10 @@ def load(path: str | os.PathLike[str], *, safe_values: bool=True, keep_trying: b
     """Read a plant file, or raise `FileFormatError`. No port is opened until `with`.
 
     With `safe_values=False` no output moves unless it is written: `safe`, `restore` and `initial`
-    are checked but not applied. With `keep_trying`, a port that is not there yet is no error.
-    With `points`, the whole file is checked, but the plant has only the points of those names,
-    and only the devices that they are on.
+    are checked but not applied, and `max_on` and interlocks act on writes only. With
+    `keep_trying`, a port that is not there yet is no error. With `points`, the whole file is
+    checked, but the plant has only the points of those names, those that limit or interlock them,
+    and the devices that they are on.
     """
 
 class I2HAA(_Chip):
@@ -362,6 +363,9 @@ class Plant(Poller):
     @property
     def chips(self) -> Mapping[str, _Chip]:
         """The chips' drivers, by their names in the file. `chip` gives one with its type."""
+    @property
+    def pulses(self) -> Mapping[str, float]:
+        """The seconds of each output's usual pulse, for the points that have the key `pulse`."""
     def device(self, name: str, kind: type[_T]) -> _T:
         """The device of that name, which must be a `kind`: `plant.device("board", MCB537)`."""
     def chip(self, name: str, kind: type[_T]) -> _T:
