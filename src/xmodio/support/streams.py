@@ -30,7 +30,7 @@ class BackgroundStream:
 
     def __init__(self, stream: io.TextIOWrapper) -> None:
         # Past the buffer: Python aborts at its exit if a stuck thread holds the buffer's lock.
-        self._file = getattr(stream.buffer, "raw", stream.buffer)
+        self._file: Any = getattr(stream.buffer, "raw", stream.buffer)
         self._stream = stream
         self._texts: collections.deque[str] = collections.deque(maxlen=_BACKLOG)
         self._dropped = 0
@@ -115,7 +115,11 @@ def _move_log_to_background(undo: contextlib.ExitStack) -> None:
     def replace(owner: object, name: str, new: object) -> None:
         old = getattr(owner, name)
         setattr(owner, name, new)
-        undo.callback(lambda: getattr(owner, name) is new and setattr(owner, name, old))
+
+        @undo.callback
+        def put_back() -> None:
+            if getattr(owner, name) is new:
+                setattr(owner, name, old)
 
     # Without any handler, warnings go to standard error through this one.
     last = logging.lastResort
