@@ -12,7 +12,10 @@ from xmodio.errors import PortError
 from xmodio.transport.base import LineSettings
 
 _MISSING = "there is no such port. Check its name (`xmodio ports` lists them) and the adapter"
-_LOCKED = "it is locked. Close the other program or driver that has it open"
+_LOCKED = (
+    "it is locked. Close the other program or driver that has it open. To share a port, run "
+    "`xmodio serve PLANT`: that user's `read`, `write` and `panel` on that file go through it"
+)
 _ADVICE = {
     errno.ENOENT: _MISSING,
     errno.ENODEV: _MISSING,
