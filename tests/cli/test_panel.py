@@ -1,6 +1,5 @@
 """The panel under Textual's pilot, and `xmodio panel` on a terminal."""
 
-import asyncio
 import contextlib
 import os
 import re
@@ -10,8 +9,9 @@ import termios
 import pytest
 from textual import events
 
-from tests.cabinet import cabinet_on_pty, command, ending, until
+from tests.cabinet import cabinet_on_pty, ending, until
 from tests.support import cli
+from tests.terminal import on_terminal
 from xmodio.cli.panel import app as app_module
 from xmodio.cli.panel.app import Panel
 from xmodio.plant import load
@@ -152,34 +152,6 @@ async def test_without_a_terminal_it_says_so(cabinet):
     outcome = cli("panel", cabinet.plant_file)
     assert outcome.code == 2
     assert "needs a terminal" in outcome.err
-
-
-class Terminal:
-    def __init__(self):
-        self.ours, self.theirs = os.openpty()
-        termios.tcsetwinsize(self.theirs, (24, 80))
-        self.output = b""
-        asyncio.get_running_loop().add_reader(self.ours, self._read)
-
-    def _read(self):
-        self.output += os.read(self.ours, 65536)
-
-    def close(self):
-        if self.ours is not None:
-            asyncio.get_running_loop().remove_reader(self.ours)
-            os.close(self.ours)
-            os.close(self.theirs)
-            self.ours = None
-
-
-@contextlib.asynccontextmanager
-async def on_terminal(cabinet, *options, setup=""):
-    with contextlib.closing(Terminal()) as terminal:
-        streams = dict.fromkeys(("stdin", "stdout", "stderr"), terminal.theirs)
-        arguments = ("panel", cabinet.plant_file, *options)
-        async with command(*arguments, setup=setup, **streams) as process:
-            await until(lambda: b"good" in terminal.output)
-            yield terminal, process
 
 
 @pytest.mark.parametrize(("stop", "code"), [(b"q", 0), (b"\r\x03", 130), (signal.SIGTERM, 143)])
