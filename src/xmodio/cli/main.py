@@ -7,14 +7,15 @@ import logging
 import os
 import pkgutil
 import sys
+import time
 from typing import Annotated, Any
 
 import typer
 from typer.core import TyperGroup
 
 from xmodio.cli import output
-from xmodio.cli.log import BackgroundLog, Log
 from xmodio.errors import PortError, XmodioError
+from xmodio.support import streams
 
 # Each is a command's function or a Typer of subcommands. Only the one that is called is loaded.
 _COMMANDS = {
@@ -62,6 +63,19 @@ class _Group(TyperGroup):
         if self.commands.keys() == _COMMANDS.keys():
             self.commands = {name: self.commands[name] for name in _COMMANDS}
         super().format_commands(ctx, formatter)
+
+
+class _NoteHandler(logging.Handler):
+    def __init__(self, with_times: bool) -> None:
+        super().__init__()
+        self._time_format = "%Y-%m-%d %H:%M:%S " if with_times else ""
+        self.latest_error: str | None = None
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.levelno >= logging.ERROR:
+            self.latest_error = record.getMessage()
+        when = time.strftime(self._time_format, time.localtime(record.created))
+        output.note(f"{when}{record.levelname.lower()}: {record.getMessage()}")
 
 
 def _show_version(wanted: bool) -> None:
@@ -122,8 +136,8 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # an old code page has no sign for every unit
-    logger, called = logging.getLogger("xmodio"), _called(arguments)
-    handler = BackgroundLog() if called == "serve" else Log(with_times=called in _UNATTENDED)
+    sys.stdout = streams.with_broken_pipe_errors(sys.stdout)
+    logger, handler = logging.getLogger("xmodio"), _NoteHandler(_called(arguments) in _UNATTENDED)
     logger.addHandler(handler)
     try:
         _app(arguments)(arguments, prog_name="xmodio")
@@ -136,10 +150,9 @@ def main(arguments: list[str] | None = None) -> None:
         if code is None:
             raise
         if str(error) != handler.latest_error:  # a failed safe value is both logged and raised
-            handler.write(f"error: {error}")
+            output.note(f"error: {error}")
         sys.exit(code)
     finally:
         logger.removeHandler(handler)
-        handler.close()
         for name in ("xmodio", *_STATE_LOGGERS):
             logging.getLogger(name).setLevel(logging.NOTSET)
