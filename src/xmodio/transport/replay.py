@@ -2,6 +2,7 @@
 
 import asyncio
 import collections
+import itertools
 
 from xmodio.errors import PortError
 from xmodio.support import clock
@@ -20,6 +21,7 @@ class ReplayTransport(Transport):
         self._timer: clock.Timer | None = None
         self._position = 0.0
         self._failure: str | None = None
+        self._lost_at: float | None = None
 
     async def open(self, settings: LineSettings, receiver: Receiver) -> None:
         if self._events is None:
@@ -30,7 +32,9 @@ class ReplayTransport(Transport):
             self._events.popleft()
         if self._failure or not self._events:
             raise PortError(f"{self.name}: {self._failure or 'the trace has ended'}")
-        self._receiver = receiver
+        if self._lost_at is not None:  # the port stays away for as long as it did
+            await clock.sleep_until(self._lost_at + self._events[0].time - self._position)
+        self._receiver, self._lost_at = receiver, None
         self._pass_event()
 
     def write(self, data: bytes) -> None:
@@ -53,6 +57,12 @@ class ReplayTransport(Transport):
         self._receiver = None
         self._cancel_timer()
 
+    def reopen_after_silence(self, seconds: float) -> bool:
+        return [event.kind for event in itertools.islice(self._events or (), 2)] == [
+            "close",
+            "open",
+        ]
+
     def _pass_event(self) -> None:
         assert self._events is not None
         event = self._events.popleft()
@@ -73,6 +83,7 @@ class ReplayTransport(Transport):
         if event.kind == "rx":
             self._receiver.data_received(event.data)
         else:
+            self._position, self._lost_at = event.time, clock.now()
             self._receiver.connection_lost(OSError(event.text))
 
     def _cancel_timer(self) -> None:
