@@ -21,7 +21,7 @@ from xmodio.link.port import Port
 from xmodio.link.queue import CAPACITY, Job, JobQueue
 from xmodio.link.recovery import Recovery
 from xmodio.link.statistics import Counters, LinkStatistics
-from xmodio.link.steps import Cause, Upset, ask
+from xmodio.link.steps import Cause, Listen, Upset, ask
 from xmodio.link.wire import Wire
 from xmodio.link.witness import Recognise, Witness, show
 from xmodio.protocol.request import Request
@@ -32,6 +32,7 @@ T = TypeVar("T")
 
 _CLOSE_GRACE = 1.0
 _ADAPTER_LATENCY = 0.02
+_FORMAT_TIME = 0.1  # for an adapter to take a new baud rate
 # Callers who try again at once must let some time pass now and then, on a virtual clock too.
 _REFUSALS_IN_A_ROW = 20
 _BREATHER = 0.01
@@ -58,7 +59,7 @@ class Link:
         self.name, self.settings, self.timeout = transport.name, settings, timeout
         # This much silence means that nothing more is on its way, even through a USB adapter.
         self.quiet_time = min(timeout, _ADAPTER_LATENCY) + 3 * settings.byte_time
-        self._transport, self._claim = transport, claim
+        self._transport, self._synchronise, self._claim = transport, synchronise, claim
         self._counters = Counters()
         self._queue = JobQueue()
         self._witness = witness = Witness(settings, recognise)
@@ -73,7 +74,7 @@ class Link:
             self._counters,
             witness,
             retries,
-            synchronise,
+            self._set_up,
             self._caller_waits,
             self._report,
         )
@@ -317,17 +318,18 @@ class Link:
                 error.args = (f"{error}. The line has been out of step since {upset.request.name}",)
             self._fail(waiting, error)
 
+    def _set_up(self, upset: Upset) -> Script[None]:
+        if self._transport.restore_format():
+            yield Listen(wait=_FORMAT_TIME, quiet=self.quiet_time)
+        yield from self._synchronise(upset)
+
     def _report(self, error: Exception | None) -> None:
         if error is None:
             self._port.report("", f"{self.name}: the device answers again")
         elif not isinstance(error, PortError):
             self._port.report("failing", str(error))
-            if (
-                self._transport.remote
-                and isinstance(error, ReplyTimeoutError)
-                and self._idle is None
-            ):
-                self._loop.call_soon(self._port.renew)
+            if isinstance(error, ReplyTimeoutError) and self._idle is None:
+                self._loop.call_soon(self._port.note_silence)
 
     def _limit_wait_for_drain(self, jobs: list[Job]) -> None:
         """Wait for a cancelled call's reply to pass, but not for minutes of device time."""

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import logging
+import math
 from collections.abc import Callable
 
 from xmodio.errors import PortError
@@ -37,6 +38,7 @@ class Port:
         self._pause = 0.0
         self._opened_at = 0.0
         self._logged = ""
+        self._silent_since = math.inf
 
     async def open(self, keep_trying: bool) -> None:
         try:
@@ -85,14 +87,21 @@ class Port:
                 ". Check the adapter or the bridge; it is reopened when it returns"
             )
 
-    def renew(self) -> None:
-        """Connect anew because the peer has fallen silent, which has been logged already."""
-        if self.down is None:
+    def note_silence(self) -> None:
+        """The device has not answered its probes, which has been logged already."""
+        if self.down is not None:
+            return
+        now = clock.now()
+        self._silent_since = min(self._silent_since, now)
+        if self._transport.reopen_after_silence(now - self._silent_since):
+            self._silent_since = now
             self.down = f"{self._transport.name}: has fallen silent, and is being reconnected"
             self._start_reopening()
 
     def report(self, state: str, message: str) -> None:
         """Log a change of state. "" is the working state."""
+        if state != "failing":
+            self._silent_since = math.inf
         if state != self._logged:
             self._logged = state
             log.log(logging.WARNING if state else logging.INFO, "%s", message)

@@ -57,6 +57,14 @@ class Transport(abc.ABC):
     async def close(self) -> None:
         """Drop unsent bytes and let go of the port, within a deadline. May be called twice."""
 
+    def restore_format(self) -> bool:
+        """Called after a fault. If another program has changed the format, begin to undo that."""
+        return False
+
+    def reopen_after_silence(self, seconds: float) -> bool:
+        """Whether to close and open now, since the device has not answered for so long."""
+        return self.remote
+
 
 class Forwarder(asyncio.Protocol):
     """Passes an asyncio transport's events to a receiver, until `receiver` is cleared."""

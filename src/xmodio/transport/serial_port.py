@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import sys
+from collections.abc import Callable
 
 from xmodio.errors import PortError
 from xmodio.support.tasks import in_thread
@@ -20,6 +21,10 @@ if sys.platform == "win32":
     from xmodio.transport.windows_port import Port
 else:
     from xmodio.transport.posix_port import Port
+    from xmodio.transport.termios_format import KeptFormat, set_hang_up
+
+# Some USB adapters stop receiving until they are opened again.
+_SILENCE_BEFORE_REOPENING = 10.0
 
 
 class SerialPortTransport(Transport):
@@ -29,14 +34,20 @@ class SerialPortTransport(Transport):
         self._path, self.name = path, name or path
         self._opening: asyncio.Future[Port] | None = None
         self._port: Port | None = None
+        self._restore_format: Callable[[], bool] | None = None
+        # DTR and RTS may power the device, so they stay up while a silent port is reopened.
+        self._may_reopen = self._hold_lines = self._hang_up_is_owed = False
 
     async def open(self, settings: LineSettings, receiver: Receiver) -> None:
-        opening = self._opening = in_thread(lambda: _open_port(self._path, settings))
+        opening = self._opening = in_thread(lambda: self._open(settings))
         await asyncio.wait([opening], timeout=OPEN_TIMEOUT)
         if not opening.done():
             raise PortError(f"{self.name}: cannot be opened: it hangs. Replug the adapter")
         self._port, self._forwarder = opening.result(), Forwarder(receiver)
         self._port.start(self._forwarder)
+        if sys.platform != "win32":  # there nobody else can open it, and closing lowers DTR
+            self._restore_format = KeptFormat(self.name, self._port.fileno()).restore
+            self._may_reopen = settings.dtr and settings.rts  # opening raises both for a moment
 
     def write(self, data: bytes) -> None:
         if self._port is not None:
@@ -44,27 +55,45 @@ class SerialPortTransport(Transport):
 
     async def close(self) -> None:
         opening, self._opening = self._opening, None
-        port, self._port = self._port, None
+        port, self._port, self._restore_format = self._port, None, None
         if port is not None:
             self._forwarder.receiver = None
             port.stop()
         if opening is not None:
-            await asyncio.wait([_close_once_open(opening)], timeout=CLOSE_TIMEOUT)
+            await asyncio.wait([self._close_once_open(opening)], timeout=CLOSE_TIMEOUT)
 
+    def restore_format(self) -> bool:
+        return self._restore_format is not None and self._restore_format()
 
-def _close_once_open(opening: asyncio.Future[Port]) -> asyncio.Future[None]:
-    """Close the port even if its opening ends after everyone has stopped waiting."""
-    closed: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+    def reopen_after_silence(self, seconds: float) -> bool:
+        self._hold_lines = self._may_reopen and seconds >= _SILENCE_BEFORE_REOPENING
+        return self._hold_lines
 
-    def close(_: object) -> None:
-        if opening.exception() is not None:
-            closed.set_result(None)
-        else:
-            closing = in_thread(lambda: _close_port(opening.result()))
-            closing.add_done_callback(lambda _: closed.set_result(None))
+    def _close_once_open(self, opening: asyncio.Future[Port]) -> asyncio.Future[None]:
+        """Close the port even if its opening ends after everyone has stopped waiting."""
+        closed: asyncio.Future[None] = asyncio.get_running_loop().create_future()
 
-    opening.add_done_callback(close)
-    return closed
+        def close(_: object) -> None:
+            if opening.exception() is not None:
+                closed.set_result(None)
+            else:
+                closing = in_thread(lambda: self._close(opening.result()))
+                closing.add_done_callback(lambda _: closed.set_result(None))
+
+        opening.add_done_callback(close)
+        return closed
+
+    def _open(self, settings: LineSettings) -> Port:
+        port = _open_port(self._path, settings)
+        if sys.platform != "win32" and self._hang_up_is_owed:
+            self._hang_up_is_owed = False
+            set_hang_up(port.fileno(), True)
+        return port
+
+    def _close(self, port: Port) -> None:
+        if sys.platform != "win32" and self._hold_lines:
+            self._hold_lines, self._hang_up_is_owed = False, set_hang_up(port.fileno(), False)
+        _close_port(port)
 
 
 def _open_port(path: str, settings: LineSettings) -> Port:

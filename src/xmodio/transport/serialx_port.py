@@ -5,6 +5,7 @@ import contextlib
 import functools
 import math
 import sys
+from collections.abc import Callable
 from typing import Any
 
 from xmodio.errors import PortError
@@ -19,6 +20,9 @@ from xmodio.transport.base import (
     Receiver,
     Transport,
 )
+
+if sys.platform != "win32":
+    from xmodio.transport.termios_format import KeptFormat
 
 # A bridge may report the rate that its divider really gives.
 _BAUD_TOLERANCE = 0.02
@@ -145,6 +149,7 @@ class SerialxTransport(AsyncioTransport):
 
     def __init__(self, path: str, name: str) -> None:
         self._path, self.name = path, name
+        self._restore_format: Callable[[], bool] = lambda: False
 
     async def open(self, settings: LineSettings, receiver: Receiver) -> None:
         serialx, _ = await _loaded(self.name)
@@ -157,11 +162,16 @@ class SerialxTransport(AsyncioTransport):
                     await stream.set_modem_pins(dtr=actual.dtr, rts=actual.rts)
                 if settings.parity != "N":
                     await in_thread(lambda: local_port.check_parity(stream.serial.fileno(), actual))
+                if sys.platform != "win32" and "://" not in self._path:
+                    self._restore_format = KeptFormat(self.name, stream.serial.fileno()).restore
         except Exception as error:  # serialx has several unrelated error types
             raise local_port.open_error(self.name, error) from error
         finally:
             if self._stream is None:
                 forwarder.receiver = None
+
+    def restore_format(self) -> bool:
+        return self._stream is not None and self._restore_format()
 
 
 def transport_for_url(url: str) -> Transport:

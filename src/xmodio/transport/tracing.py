@@ -68,6 +68,12 @@ class TracingTransport(Transport):
             self._events.put(None)
             await in_thread(lambda: writer.join(CLOSE_TIMEOUT))
 
+    def restore_format(self) -> bool:
+        return self._inner.restore_format()
+
+    def reopen_after_silence(self, seconds: float) -> bool:
+        return self._inner.reopen_after_silence(seconds)
+
     def data_received(self, data: bytes) -> None:
         self._record("rx", data)
         self._receiver.data_received(data)
