@@ -64,12 +64,25 @@ async def test_every_call_fails_and_names_the_echo(call, behind):
     assert sim.machine.eeprom == eeprom
 
 
-async def test_a_write_behind_an_echo_may_have_happened():
-    line = EchoingLine(CControlSimulator(timing=True, agent=True), cut=False)
-    async with CControlStation.open(line) as station:
+async def test_a_write_behind_an_echo_is_not_sent():
+    sim = CControlSimulator(timing=True, agent=True)
+    async with CControlStation.open(EchoingLine(sim, cut=False)) as station:
         with pytest.raises(xmodio.DeviceError) as caught:
             await station.write_pin("K1", True)
-        assert caught.value.may_have_happened
+        await asyncio.sleep(2)
+    assert not caught.value.may_have_happened
+    assert not sim.machine.history
+
+
+async def test_a_write_that_meets_a_new_echo_may_have_happened_and_is_the_last():
+    sim = CControlSimulator(timing=True, agent=True)
+    async with CControlStation.open(EchoingLine(sim, cut=False, sound_for=1)) as station:
+        for pin in ("K1", "K2"):
+            with pytest.raises(xmodio.XmodioError) as caught:
+                await station.write_pin(pin, True)
+            assert caught.value.may_have_happened == (pin == "K1")
+            await asyncio.sleep(2)
+    assert [change.name for change in sim.machine.history] == ["K1"]
 
 
 async def test_the_echo_is_named_when_it_follows_silence():

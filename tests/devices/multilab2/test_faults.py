@@ -205,19 +205,26 @@ async def test_a_missing_gateway_is_named(simulator, card):
         await card.tasks()
 
 
+KNOCK = framing.SPOILER + framing.encode(framing.KNOCK)
+
+
 def hello(sequence):
-    return b"\xff\xff" + framing.encode(Frame(1, 0, sequence))
+    return framing.SPOILER + framing.encode(Frame(1, 0, sequence))
 
 
 async def test_another_kind_of_device_is_named():
-    device = ScriptedDevice(*((hello(n), b"login: ") for n in (1, 2, 3)))
+    device = ScriptedDevice(*[(KNOCK, b"login: ")] * 3)
     async with MultiLab2.open(device) as card:
-        with pytest.raises(ProtocolError, match=r"got 'login: '.*another kind of device"):
+        with pytest.raises(ProtocolError, match=r"got 'login: .*a login prompt"):
             await card.tasks()
 
 
 async def test_another_version_of_the_gateway_is_named():
-    device = ScriptedDevice((hello(1), framing.encode(Frame(0x81, 0, 1, status=1, version=2))))
+    refusal = Frame(0xE0, framing.KNOCK.session, framing.KNOCK.sequence, status=1, version=2)
+    device = ScriptedDevice(
+        (KNOCK, framing.encode(refusal)),
+        (hello(1), framing.encode(Frame(0x81, 0, 1, status=1, version=2))),
+    )
     async with MultiLab2.open(device) as card:
         with pytest.raises(DeviceError, match="gateway speaks version 2"):
             await card.tasks()

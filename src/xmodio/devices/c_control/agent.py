@@ -11,7 +11,7 @@ from xmodio.ccbasic import Program, compile_source
 from xmodio.channels import OutputRecord, Script, Targets, tracked
 from xmodio.devices.c_control.standby import Standby
 from xmodio.devices.c_control.status import StationStatus, decode_status
-from xmodio.errors import DeviceError, ProtocolError
+from xmodio.errors import DeviceError, ProtocolError, XmodioError
 from xmodio.link.link import Link
 from xmodio.link.steps import Listen, ask
 from xmodio.protocol.c_control import agent as requests
@@ -48,9 +48,11 @@ class Agent:
         self._tag = 0
         self._frequency = 0  # as last read
         self._overloaded = False
+        # Whether the agent has answered since the line was last in doubt.
+        self.has_answered = False
 
     def read(self) -> Script[StationStatus]:
-        state = yield from self._retried(lambda: ask(requests.read(self._next_tag())))
+        state = yield from self._retried(lambda: ask(self._next_read()))
         self._observe(state)
         return decode_status(state)
 
@@ -76,7 +78,7 @@ class Agent:
 
     def probe(self) -> Script[None]:
         """Skip whatever is still on its way, up to the reply to a fresh read."""
-        request, link = requests.read(self._next_tag()), self._link
+        request, link = self._next_read(), self._link
 
         def reply_in(received: bytes | bytearray) -> State | None:
             with contextlib.suppress(ProtocolError):
@@ -98,7 +100,7 @@ class Agent:
                     raise EchoError(f"{link.name}: {EchoError()}")
                 if not received:
                     break
-            raise link.silence_error("a read from the agent")
+            raise link.probe_error("a read from the agent")
 
         self._standby.check_no_unfinished_upload()
         return self._standby.advised(listen(), _ADVICE)
@@ -119,13 +121,20 @@ class Agent:
                 error.may_have_happened = True
                 raise error
 
-        return self._retried(lambda: tracked(confirmed(), targets, self._link.asked_at))
+        if not self.has_answered and not self._link.replays_first_release:
+            yield from self.read()  # a write must not go to another device, or through an echo
+        yield from self._retried(lambda: tracked(confirmed(), targets, self._link.asked_at))
 
     def _retried(self, make_script: Callable[[], Script[T]]) -> Script[T]:
         self._standby.check_no_unfinished_upload()
-        return (yield from self._standby.advised(self._link.retried(make_script), _ADVICE))
+        try:
+            return (yield from self._standby.advised(self._link.retried(make_script), _ADVICE))
+        except XmodioError:
+            self.has_answered = False
+            raise
 
     def _observe(self, state: State) -> None:
+        self.has_answered = True
         at, released = self._link.asked_at(), _TERMINAL_BITS & ~state.driven
         lost = self.tone.shown(state.tone_ticks, at)
         for bit, record in self.ports.items():
@@ -147,6 +156,13 @@ class Agent:
 
     def _is_too_much(self, tone_ticks: int) -> bool:
         return background_load(tone_hertz(tone_ticks), self._frequency) > requests.BEARABLE_LOAD
+
+    def _next_read(self) -> Request[State]:
+        """Any read may be the first thing that a stranger hears, so about two tags in three go."""
+        while True:
+            request = requests.read(self._next_tag())
+            if requests.harmless_elsewhere(request) or self._link.replays_first_release:
+                return request
 
     def _next_tag(self) -> int:
         self._tag = (self._tag + 1) % requests.TAGS

@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from xmodio.channels import Channel
 from xmodio.devices.c_control.driver import CControlStation
 from xmodio.devices.c_control.status import StationStatus
-from xmodio.devices.description import BenchCommand, DeviceType, about
+from xmodio.devices.description import about
+from xmodio.driver import BenchCommand, Channel, DeviceType
 from xmodio.errors import DeviceError, ReplyTimeoutError
-from xmodio.protocol.c_control import terminals
+from xmodio.protocol.c_control import standby, terminals
 from xmodio.support import spelling
 
 _CHANNELS = [*terminals.PORTS, *terminals.ANALOG, "FREQUENCY", "TONE"]
@@ -53,6 +53,10 @@ async def _bench(station: CControlStation) -> list[BenchCommand]:
     return [BenchCommand("version", station.version)]
 
 
+def _recognise(sent: bytes, heard: bytes) -> str | None:
+    return "a C-Control Station in stand-by" if standby.BANNER.search(heard) else None
+
+
 TYPE = DeviceType(
     CControlStation,
     _channel,
@@ -60,4 +64,5 @@ TYPE = DeviceType(
     simulator="xmodio.sim.c_control:CControlSimulator",
     info=_info,
     bench=_bench,
+    recognise=_recognise,
 )

@@ -6,20 +6,28 @@ from typing import Any, Self, TypeVar, Unpack
 
 from xmodio.ccbasic import Program
 from xmodio.ccbasic.tokens import MAX_SYSCODE
-from xmodio.channels import Channel, Script
-from xmodio.devices.base import Device, LinkOptions, PortLike, Progress, guarded
+from xmodio.devices.base import Progress, guarded
 from xmodio.devices.c_control.agent import Agent, agent_program
 from xmodio.devices.c_control.channels import Channels
 from xmodio.devices.c_control.inbox import CAPACITY, Inbox
 from xmodio.devices.c_control.standby import Standby
 from xmodio.devices.c_control.status import StationStatus
-from xmodio.link.steps import Cause, Listen, Upset
+from xmodio.driver import (
+    Cause,
+    Channel,
+    Device,
+    LineSettings,
+    LinkOptions,
+    Listen,
+    PortLike,
+    Script,
+    Upset,
+)
 from xmodio.protocol.c_control import agent as agent_requests
 from xmodio.protocol.c_control import terminals
 from xmodio.protocol.c_control.standby import COMMAND_BYTES, RECEIVE_BUFFER
 from xmodio.protocol.c_control.terminals import look_up, port_bit
 from xmodio.support import checks
-from xmodio.transport.base import LineSettings
 from xmodio.values import AnalogValue
 
 T = TypeVar("T")
@@ -209,6 +217,7 @@ class CControlStation(Device):
     def _synchronise(self, upset: Upset) -> Script[None]:
         # No probe is harmless to every program, so only an agent that has failed gets one. Stand-by
         # scripts prove their own footing, and must not fail because the agent is gone.
+        self._agent.has_answered = False
         if upset.cause is Cause.REOPENED:
             self._inbox.note_lost_port()
         agent_failed = upset.request is not None and agent_requests.is_request(upset.request)

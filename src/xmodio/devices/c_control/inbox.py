@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from xmodio.errors import PortError, ProtocolError, ReplyTimeoutError, XmodioError
 from xmodio.link.link import Link
-from xmodio.link.wire import show
+from xmodio.link.witness import show
 from xmodio.support import clock
 
 CAPACITY = 1 << 16

@@ -1,8 +1,8 @@
 """The Multi-LAB/2 in plant files, `xmodio info` and `xmodio bench`."""
 
-from xmodio.channels import Channel
-from xmodio.devices.description import BenchCommand, DeviceType, about
+from xmodio.devices.description import about
 from xmodio.devices.multilab2.driver import MultiLab2
+from xmodio.driver import BenchCommand, Channel, DeviceType
 from xmodio.protocol.multilab2.layouts import IntegerType
 from xmodio.support import spelling
 

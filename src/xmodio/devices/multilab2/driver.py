@@ -6,19 +6,17 @@ import os
 from collections.abc import Iterable, Mapping
 from typing import Self, Unpack
 
-from xmodio.channels import Script
-from xmodio.devices.base import Device, LinkOptions, PortLike, Progress, guarded
+from xmodio.devices.base import Progress, guarded
 from xmodio.devices.multilab2 import files, preflight
 from xmodio.devices.multilab2.files import PathLike
 from xmodio.devices.multilab2.session import Session
 from xmodio.devices.multilab2.task import Task, TaskState
+from xmodio.driver import Device, LineSettings, LinkOptions, PortLike, Script, Upset
 from xmodio.errors import XmodioError
-from xmodio.link.steps import Upset
 from xmodio.protocol.multilab2 import calls, codes, framing, ins
 from xmodio.protocol.multilab2.exchange import Call
 from xmodio.support import checks, clock
 from xmodio.support.tasks import in_thread, uninterrupted
-from xmodio.transport.base import LineSettings
 
 log = logging.getLogger("xmodio.devices")
 

@@ -1,12 +1,12 @@
 """Numbers the requests to the gateway, and gets the line to it back in step."""
 
+from collections.abc import Callable
 from typing import TypeVar
 
 from xmodio.channels import Script
 from xmodio.errors import DeviceError, ProtocolError
 from xmodio.link.link import Link
 from xmodio.link.steps import Cause, Listen, Upset, ask
-from xmodio.link.wire import show
 from xmodio.protocol.multilab2 import codes, exchange, framing
 from xmodio.protocol.multilab2.codes import MAX_DATA, Operation, Status
 from xmodio.protocol.multilab2.exchange import Call
@@ -50,7 +50,11 @@ class Session:
     def synchronise(self, upset: Upset) -> Script[None]:
         if upset.cause is Cause.FAILED:
             self.piece_size = max(_SMALLEST_PIECE, self.piece_size // 2)
-        return self._greet()
+        # HELLO holds bytes that other devices obey, so it waits until a gateway has shown itself.
+        unknown = upset.cause is Cause.REOPENED or upset.tried or not self._number
+        if unknown and not self.link.replays_first_release:
+            yield from self._probe_with(lambda: framing.KNOCK)
+        yield from self._greet()
 
     def _send_once(self, call: Call[T]) -> Script[T]:
         self._sequence = (self._sequence + 1) & 0xFFFF
@@ -60,37 +64,40 @@ class Session:
 
     def _greet(self) -> Script[None]:
         """The gateway answers in order, so nothing older can follow the reply to a HELLO."""
-        link, noise = self.link, b""
+        reply = yield from self._probe_with(self._next_hello)
+        if (error := exchange.refusal(reply)) is not None:
+            raise DeviceError(f"{self.link.name}: {error}", error.code)
+        if len(reply.payload) != codes.WORD.size:
+            raise ProtocolError(f"{self.link.name}: the reply to HELLO has the wrong size")
+        (self._number,) = codes.WORD.unpack(reply.payload)
+
+    def _next_hello(self) -> Frame:
+        self._probe = (self._probe + 1) & 0xFFFF
+        return Frame(Operation.HELLO, self._number, self._probe)
+
+    def _probe_with(self, make_probe: Callable[[], Frame]) -> Script[Frame]:
+        link, heard_any = self.link, False
         patience = link.timeout + link.quiet_time
         limit = _DRAIN_LIMIT + 2 * framing.wire_size(framing.MAX_PAYLOAD) * link.settings.byte_time
         for _ in range(_PROBES):
-            self._probe = (self._probe + 1) & 0xFFFF
-            hello = Frame(Operation.HELLO, self._number, self._probe)
+            probe = make_probe()
 
-            def answered(heard: bytearray, hello: Frame = hello) -> bool:
-                return heard.endswith(framing.DELIMITER) and _reply_in(heard, hello) is not None
+            def answered(heard: bytearray, probe: Frame = probe) -> bool:
+                return heard.endswith(framing.DELIMITER) and _reply_in(heard, probe) is not None
 
-            probe = framing.SPOILER + framing.encode(hello)
-            heard = yield Listen(probe, patience, patience, answered, limit)
-            noise = heard or noise
-            if (reply := _reply_in(heard, hello)) is None:
-                continue
-            if reply == hello:
-                raise ProtocolError(f"{link.name}: HELLO to the gateway: {exchange.ECHO}")
-            if (error := exchange.refusal(reply)) is not None:
-                raise DeviceError(f"{link.name}: {error}", error.code)
-            if len(reply.payload) == codes.WORD.size:
-                (self._number,) = codes.WORD.unpack(reply.payload)
-                return
-        if not noise:
-            raise link.silence_error("HELLO, so the gateway may not be running on the card's PC")
-        raise ProtocolError(
-            f"{link.name}: HELLO to the gateway got {show(noise)}. Likely causes: a wrong baud "
-            f"rate ({link.settings}), noise on the line, another kind of device"
-        )
+            frame = framing.SPOILER + framing.encode(probe)
+            heard = yield Listen(frame, patience, patience, answered, limit)
+            heard_any |= bool(heard)
+            if (reply := _reply_in(heard, probe)) == probe:
+                break
+            if reply is not None:
+                return reply
+        if heard_any:
+            raise link.probe_error("the gateway's probe")
+        raise link.probe_error("the probe, so the gateway may not be running on the card's PC")
 
 
-def _reply_in(heard: bytes | bytearray, hello: Frame) -> Frame | None:
-    """The reply to `hello`, or its echo if that comes first."""
+def _reply_in(heard: bytes | bytearray, probe: Frame) -> Frame | None:
+    """The reply to `probe`, or its echo if that comes first."""
     frames = framing.Splitter().feed(bytes(heard))
-    return next((f for f in frames if f == hello or exchange.answers(f, hello)), None)
+    return next((f for f in frames if f == probe or exchange.answers(f, probe)), None)

@@ -56,6 +56,11 @@ def set_tone(tag: int, ticks: int) -> Request[State]:
     return _request("agent tone", b"v", tag, ticks)
 
 
+def harmless_elsewhere(request: Request[Any]) -> bool:
+    """Whether no digit of it is one that an I2C-Modem takes for WRITE."""
+    return not any(0x40 <= byte <= 0x4F for byte in request.frame)
+
+
 def is_request(request: Request[Any]) -> bool:
     return request.name.startswith("agent ")
 

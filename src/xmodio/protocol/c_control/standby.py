@@ -23,7 +23,7 @@ RECEIVE_BUFFER = 8
 
 _EEPROM_WRITE_TIME = 0.01
 _SYSCODE_WRITE_TIME = 0.14
-_BANNER = re.compile(rb"CCTRL-BASIC Version [ -~]+")
+BANNER = re.compile(rb"CCTRL-BASIC Version [ -~]+")
 _WORD = re.compile(rb"0|-?[1-9][0-9]{0,4}")
 _LOWEST_WORD = b"-P513"  # how the firmware prints -32768
 _BLANK_LENGTH = b"-1\r"
@@ -38,7 +38,7 @@ def version() -> Request[str]:
         banner, end, _ = reply.partition(b"\r")
         if not end:
             return None
-        if not _BANNER.fullmatch(banner):
+        if not BANNER.fullmatch(banner):
             raise ProtocolError("this is not the firmware's version line")
         return banner.decode(), len(banner) + 1
 

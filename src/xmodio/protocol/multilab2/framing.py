@@ -33,6 +33,12 @@ class Frame:
     version: int = VERSION
 
 
+# The first frame on a line. No gateway speaks version 0, so each refuses it and changes nothing.
+# Its numbers give a CRC of zero, and keep it clear of every byte that makes another kind of
+# device act, at that device's own baud rate too: FF FF 00 01 06 60 51 54 38 54 01 01 01 01 01 00.
+KNOCK = Frame(0x60, 0x5451, 0x5438, version=0)
+
+
 def crc16(data: bytes) -> int:
     """CRC-16/IBM-3740, also known as CCITT-FALSE."""
     return binascii.crc_hqx(data, 0xFFFF)
