@@ -211,6 +211,24 @@ async def test_the_programs_own_handlers_and_nohup_decide(rig):
     assert (rig.switched(), outcome.code, outcome.out) == (ON_AND_OFF, 0, "by itself\n")
 
 
+async def test_a_handler_that_calls_the_previous_one_is_not_killed_by_it(rig):
+    await start(
+        rig,
+        """
+        async def main():
+            async with switched_on():
+                def handler(number, frame):
+                    if callable(previous):
+                        previous(number, frame)
+                previous = signal.signal(signal.SIGTERM, handler)
+                signal.raise_signal(signal.SIGTERM)
+                await poller.refresh()
+        asyncio.run(main())
+        """,
+    )
+    assert ((await rig.outcome()).code, rig.switched()) == (0, ON_AND_OFF)
+
+
 @pytest.mark.parametrize("runner", ["asyncio", "xmodio"])
 async def test_the_handlers_are_as_before_once_it_is_over(rig, runner):
     await start(

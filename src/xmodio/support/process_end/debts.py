@@ -7,6 +7,7 @@ import contextvars
 import functools
 import logging
 import os
+import signal
 import threading
 import time
 from collections.abc import Callable, Iterable
@@ -115,7 +116,10 @@ def _finish_and_close(loop: asyncio.AbstractEventLoop) -> None:
 
 
 def _finish_all() -> None:
-    finish(owed())
+    if _debts:
+        previous = signal.signal(signal.SIGINT, signal.SIG_IGN)
+        finish(owed())
+        signal.signal(signal.SIGINT, previous or signal.SIG_DFL)
 
 
 # Twice, since a Ctrl-C at its first instruction skips an exit function.

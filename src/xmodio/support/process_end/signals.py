@@ -57,7 +57,9 @@ class _Guard:
             _state.overdue = None
             raise SystemExit(128 + overdue)
         if self.previous is signal.SIG_DFL:
-            _end_and_die(number)
+            # A later handler may pass its signal on to "the previous one", if that is a function.
+            if signal.getsignal(number) is self:
+                _end_and_die(number)
         elif _state.killed_by is None:
             self._pass_on(number, frame)
 
@@ -67,9 +69,7 @@ class _Guard:
             _expect_turn(running[0].loop)
             _state.held[number] = (running[0].loop, self.previous)
             return
-        if (
-            _state.ends_at_once and signal.Signals(number).name != "SIGHUP"
-        ):  # that may mean "reload"
+        if _state.ends_at_once and signal.Signals(number).name != "SIGHUP":  # may mean "reload"
             for debt in running:
                 debt.ask(last=False)
         try:
@@ -175,7 +175,7 @@ def _unless_outdated(handler: Any) -> Any:
 
 
 def _is_delicate(frame: FrameType | None) -> bool:
-    """False for a coroutine of the program's, and for what that calls but for our packages."""
+    """It is not within a coroutine of the program's, or that has called into our packages."""
     while frame is not None:
         package = frame.f_globals.get("__name__", "").partition(".")[0]
         if package in _DELICATE_PACKAGES:

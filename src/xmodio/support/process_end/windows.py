@@ -10,10 +10,11 @@ import sys
 import threading
 import time
 from ctypes import wintypes
+from typing import TYPE_CHECKING
 
 from xmodio.support.process_end import debts, signals
 
-assert sys.platform == "win32"
+assert sys.platform == "win32" or not TYPE_CHECKING  # mypy reads on for Windows only
 
 log = logging.getLogger("xmodio")
 
@@ -22,15 +23,15 @@ _WM_ENDSESSION = 0x16
 # Windows kills the process after 5 s.
 _TIME_ALLOWED = 4.5
 
-_kernel32 = ctypes.WinDLL("kernel32", use_last_error=True)
 _MESSAGE = (wintypes.HWND, wintypes.UINT, wintypes.WPARAM, wintypes.LPARAM)
-_WindowProcedure = ctypes.WINFUNCTYPE(wintypes.LPARAM, *_MESSAGE)
+# Windows keeps only their addresses.
+_callbacks: list[object] = []
 
 
 class _WindowClass(ctypes.Structure):
     _fields_ = (
         ("style", wintypes.UINT),
-        ("procedure", _WindowProcedure),
+        ("procedure", ctypes.c_void_p),
         ("extra_bytes", ctypes.c_int * 2),
         ("handles", wintypes.HANDLE * 4),
         ("menu", wintypes.LPCWSTR),
@@ -41,12 +42,13 @@ class _WindowClass(ctypes.Structure):
 @functools.cache
 def listen() -> None:
     """From now on, and for good."""
-    if not _kernel32.SetConsoleCtrlHandler(_on_console_event, True):
+    callback = ctypes.WINFUNCTYPE(wintypes.BOOL, wintypes.DWORD)(_on_console_event)
+    if not ctypes.WinDLL("kernel32", use_last_error=True).SetConsoleCtrlHandler(callback, True):
         log.warning("a closed window will not write the safe values: %s", _last_error())
     threading.Thread(target=_keep_window, name="xmodio-session", daemon=True).start()
+    _callbacks.append(callback)
 
 
-@ctypes.WINFUNCTYPE(wintypes.BOOL, wintypes.DWORD)  # type: ignore[untyped-decorator]
 def _on_console_event(event: int) -> bool:
     """Windows calls this on a new thread. False passes the event on, to Python or to the exit."""
     if event == _LOG_OFF and _is_service():
@@ -75,7 +77,7 @@ def _program_handles_break() -> bool:
 
 def _is_service() -> bool:
     session = wintypes.DWORD()
-    known = _kernel32.ProcessIdToSessionId(os.getpid(), ctypes.byref(session))
+    known = ctypes.WinDLL("kernel32").ProcessIdToSessionId(os.getpid(), ctypes.byref(session))
     return bool(known) and session.value == 0
 
 
@@ -91,7 +93,8 @@ def _keep_window() -> None:
         return int(user32.DefWindowProcW(window, message, really, detail))
 
     name = f"xmodio-{os.getpid()}"
-    kind = _WindowClass(procedure=_WindowProcedure(receive), name=name)
+    procedure = ctypes.WINFUNCTYPE(wintypes.LPARAM, *_MESSAGE)(receive)
+    kind = _WindowClass(procedure=ctypes.cast(procedure, ctypes.c_void_p), name=name)
     user32.RegisterClassW(ctypes.byref(kind))
     if not user32.CreateWindowExW(0, name, name, 0, 0, 0, 0, 0, None, None, None, None):
         log.info("a log-off may not write the safe values: %s", _last_error())
