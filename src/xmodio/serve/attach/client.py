@@ -6,6 +6,7 @@ import hmac
 import itertools
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 from xmodio.errors import PortError
 from xmodio.serve.attach import messages
@@ -59,7 +60,8 @@ class Client:
         if self.lost.done():
             raise self.lost.result()
         reply = self._send(do, **arguments)
-        await asyncio.wait([reply, self.lost], return_when="FIRST_COMPLETED")  # type: ignore[type-var]
+        outcomes: list[asyncio.Future[Any]] = [reply, self.lost]
+        await asyncio.wait(outcomes, return_when="FIRST_COMPLETED")
         if reply.done():
             if packed := reply.result().get("error"):
                 raise messages.unpack_error(packed)
@@ -87,10 +89,10 @@ class Client:
                 f"{messages.VERSION}. Restart the service with this xmodio"
             )
         if "error" in greeting:
-            error_ = messages.unpack_error(greeting["error"])
+            refusal = messages.unpack_error(greeting["error"])
             if greeting["edited"]:
-                raise ValueError(f"{error_} (the service has the file as it was before an edit)")
-            raise error_
+                raise ValueError(f"{refusal} (the service has the file as it was before an edit)")
+            raise refusal
         return greeting
 
     def _send(self, do: str, **arguments: object) -> asyncio.Future[Message]:
@@ -102,14 +104,14 @@ class Client:
         return reply
 
     async def _receive(self, reader: asyncio.StreamReader) -> None:
-        with contextlib.suppress(OSError, ValueError):
+        with contextlib.suppress(OSError, ValueError, KeyError):
             while True:
                 reply = messages.decode(await reader.readline())
                 self._seen = reply["clock"]
                 if "error" not in reply:
                     self._on_state(reply)
                 self._replies.pop(reply["id"]).set_result(reply)
-        self.lost.set_result(self._error(_GONE))
+        self._lose(_GONE)
 
     async def _watch(self) -> None:
         # Counted in turns, so that the time for which this command was suspended is not blamed.
@@ -119,7 +121,11 @@ class Client:
             silent_turns += 1
             if reply.done():
                 reply, silent_turns = self._send("state"), 0
-        self.lost.set_result(self._error(_SILENT))
+        self._lose(_SILENT)
+
+    def _lose(self, what: str) -> None:
+        if not self.lost.done():
+            self.lost.set_result(self._error(what))
 
     def _error(self, what: str) -> PortError:
         return PortError(f"{self._plant_file}: its `xmodio serve` {what}")

@@ -1,8 +1,9 @@
 """The attach protocol: one JSON object a line.
 
 The client begins with {"version", "key", "points"}; "points" names those that it wants, or is
-null. The service answers {"version", "proof"}, and "error" or else "edited", "points" and
-"devices". Every version keeps "version", "key" and "proof", so that a mismatch can be named.
+null. The service answers {"version", "proof"}, and "error" or else "edited", "points",
+"devices" and "pulses". Every version keeps "version", "key" and "proof", so that a mismatch can
+be named.
 
 A request is {"id", "do", "seen"}: "state", "refresh", "write" with "point" and "value", or
 "pulse" with "point" and "seconds". Requests begin in their order, and may end in another. A reply

@@ -86,6 +86,7 @@ class RemotePlant:
         self._client = client = Client(door, path, points)
         greeting = client.greeting
         self.edited: bool = greeting["edited"]
+        self.pulses: dict[str, float] = greeting["pulses"]
         self.points = {n: RemotePoint(n, d, client) for n, d in greeting["points"].items()}
         self.devices = {name: RemoteDevice(port) for name, port in greeting["devices"].items()}
 

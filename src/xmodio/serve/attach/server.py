@@ -92,6 +92,7 @@ class _Session:
                 for name, point in self._points.items()
             },
             "devices": {name: device.name for name, device in plant.devices.items()},
+            "pulses": dict(plant.pulses),
         }
 
     async def run(self, reader: asyncio.StreamReader) -> None:
