@@ -168,16 +168,17 @@ class OutputRules(RuleBasedStateMachine):
         self.start(name, True, pulse=seconds)
         self.wait(pause)
 
-    @rule(
-        writes=st.lists(st.tuples(st.integers(0, 2), st.booleans(), route), min_size=2, max_size=4)
-    )
-    def write_together(self, writes):
+    @rule(pins=st.permutations([0, 1, 2]), start=st.integers(1, 6), odd_one=route)
+    def toggle_together(self, pins, start, odd_one):
         self.settle()
+        for pin in pins:
+            self.start(f"e{pin}", bool(start >> pin & 1))
+        self.wait(0.3)
         history = self.sims["board"].history
         seen, states = len(history), [self.sims["board"].latches["E"] & 7]
-        for pin, value, route in writes:
-            self.start(f"e{pin}", value, route)
-            states.append(states[-1] & ~(1 << pin) | value << pin)
+        for pin, route in zip(pins * 2, ["point"] * 4 + [odd_one, "point"], strict=True):
+            states.append(states[-1] ^ 1 << pin)
+            self.start(f"e{pin}", bool(states[-1] >> pin & 1), route)
         self.wait(0.3)
         passed = [states[0], *(byte & 7 for _, _, byte in list(history)[seen:])]
         in_turn = iter(states)
@@ -210,6 +211,22 @@ class OutputRules(RuleBasedStateMachine):
         self.sims[device].power_on()
         self.wait(pause)
 
+    @rule(name=st.sampled_from(["e0", "p0"]), route=route, unplugged=st.booleans())
+    def fail_to_switch_off_before_a_power_cut(self, name, route, unplugged):
+        device = "board" if name in ON_BOARD else "modem"
+        self.start(name, True)
+        self.wait(0.3)
+        if unplugged:
+            self.unplug(device, 0.4)
+            self.start(name, False, route)
+        else:
+            self.start("e2" if name in ON_BOARD else "p1", True, "channel")
+            request = self.start(name, False, route)
+            self.wait(0)
+            request.task.cancel()
+        self.wait(0.01)
+        self.cut_the_power(device, 1.2)
+
     @rule()
     def settle(self):
         self.wait(6)
@@ -234,6 +251,7 @@ class OutputRules(RuleBasedStateMachine):
     async def end(self):
         async with self.stack:
             self.ended, ended_at = True, self.now()
+            self.start("e0", True)  # it begins just after the end has
             await self.poller.__aexit__(None, None, None)
             assert {name: self.truth(name) for name in SAFE} == SAFE
             assert not self.truth("timed")
