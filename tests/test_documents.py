@@ -12,11 +12,15 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 PROGRAMS = sorted({*ROOT.glob("examples/**/*.py")} - {*ROOT.glob("examples/plugin/**/*.py")})
 EXPECTED = {
     "analog_follower.py": r"output \d\.\d\d V",
+    "energy_meter.py": r"\d\.\d{3} kWh",
     "i2c_scan.py": "card at 0x48, which Horter calls 144",
     "mcb537_burst.py": r"200 samples, from 0\.5\d V to 4\.[45]\d V",
     "mcb537_ports.py": "port E holds 0x27",
     "running_light.py": "01000000\n10000000",
+    "shutter.py": "open\nhalf closed",
     "square_wave.py": "20 edges",
+    "staircase_light.py": "light on",
+    "tank.py": "pump o",
 }
 
 
