@@ -73,7 +73,7 @@ async def _run_examples(poller: Poller, seconds: float) -> None:
     levels = itertools.cycle((True, False))
     examples = [
         _repeat(0.25, points["running light"], lambda: next(lights)),
-        _repeat(0.1, points["analog out"], lambda: _good_value(points["analog in 0"])),
+        _repeat(0.1, points["analog out"], lambda: _good_value(poller.point("analog in 0", float))),
         _repeat(0.5 / _SQUARE_WAVE_HERTZ, points["square wave"], lambda: next(levels)),
         _show(poller),
     ]

@@ -4,7 +4,7 @@ import contextlib
 import types
 from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Self, TypeVar
 
 import attrs
 
@@ -72,12 +72,12 @@ class Plant(Poller):
         """The chip of that name, which must be a `kind`: `plant.chip("air", LM75)`."""
         return self._driver("chip", name, self.chips, kind)
 
-    def points_on(self, device: str) -> list[Point[Any]]:
+    def points_on(self, device: str) -> list[Point[object]]:
         """The points of the device of that name, with those on its chips."""
         driver = named(self.path, "device", device, self.devices)
         return [point for point in self.points.values() if driver.carries(point.channel)]
 
-    def writable_over(self, route: str) -> frozenset[Point[Any]]:
+    def writable_over(self, route: str) -> frozenset[Point[object]]:
         """The outputs that the file opens to a route: for "mqtt", those with `mqtt_write`."""
         names = named(self.path, "route", route, self._contents.writable)
         return frozenset(self.points[name] for name in names if name in self.points)

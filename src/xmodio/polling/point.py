@@ -24,7 +24,7 @@ class Point(Generic[T]):
     """
 
     name: str
-    channel: Channel[Any]
+    channel: Channel[object]
     period: float
     unit: str
     minimum: float | None
@@ -97,7 +97,7 @@ class Point(Generic[T]):
         """Set the output, and return once the device has confirmed this value."""
         await self.channel.source.line.writes.send(self._as_output().prepare(value))
 
-    async def pulse(self: "Point[bool]", seconds: float) -> None:
+    async def pulse(self, seconds: float) -> None:
         """Switch on, and off again `seconds` after the device has confirmed the "on".
 
         Returns once the "off" is confirmed, or a later write has replaced it. The "off" is
@@ -117,7 +117,7 @@ class Point(Generic[T]):
         return self._feed.subscribers.add(buffer, changes_only, self._feed.ended)
 
     def edges(
-        self: "Point[bool]",
+        self,
         edge: Literal["rising", "falling", "both"] = "rising",
         *,
         buffer: int = 1000,
@@ -130,7 +130,7 @@ class Point(Generic[T]):
             raise TypeError(f"only an on/off point has edges, and {self.name!r} is none")
         detector = EdgeDetector(edge)
 
-        def is_edge(reading: Reading[bool], changed: bool) -> bool:
+        def is_edge(reading: Reading[Any], changed: bool) -> bool:
             if reading.quality in (Quality.BAD, Quality.UNKNOWN):
                 detector.forget()
             return isinstance(reading, GoodReading) and detector.is_edge(reading.value)

@@ -48,8 +48,8 @@ class Poller:
         self._running = False
 
     @property
-    def points(self) -> Mapping[str, Point[Any]]:
-        """All points, by name."""
+    def points(self) -> Mapping[str, Point[object]]:
+        """All points, by name. `point` gives one with its type."""
         return types.MappingProxyType(self._points)
 
     @property
@@ -197,7 +197,7 @@ class Poller:
         self._enlist(counter, feed)
         return counter
 
-    def interlock(self, *points: Point[bool], dead_time: float = 0.0) -> None:
+    def interlock(self, *points: Point[bool] | Point[object], dead_time: float = 0.0) -> None:
         """Keep on/off outputs from being on together. This replaces no hardware interlock.
 
         Switching one on first switches the others off, and waits until they have been off for
@@ -238,11 +238,15 @@ class Poller:
         self._check_running()
         await self._control.make_safe(self._safe_timeout)
 
-    def updates(self, *, buffer: int = 10_000) -> Subscription[tuple[Point[Any], Reading[Any]]]:
+    def updates(
+        self, *, buffer: int = 10_000
+    ) -> Subscription[tuple[Point[object], Reading[object]]]:
         """Every reading of every point from now on, with its point."""
         return self._subscribers.add(buffer, every_item, self._ended)
 
-    def changes(self, *, buffer: int = 10_000) -> Subscription[tuple[Point[Any], Reading[Any]]]:
+    def changes(
+        self, *, buffer: int = 10_000
+    ) -> Subscription[tuple[Point[object], Reading[object]]]:
         """Every point's changes from now on, with their point."""
         return self._subscribers.add(buffer, changes_only, self._ended)
 
