@@ -104,9 +104,9 @@ async def rig(scale):
         "Three cards, inputs fresh, outputs idle",
         f"{idle * 1e3:.1f} ms, {idle / WIRE_LIMIT:.2f} x the wire; {size} bytes "
         f"({mean:.2f} with read-back)",
-        f"pyserial {hand * 1e3:.1f} ms, wire {WIRE_LIMIT * 1e3:.1f} ms",
-        "16 bytes, 1.20 x",
-        size <= 16 and idle <= 1.20 * WIRE_LIMIT,
+        f"pyserial {hand * 1e3:.1f} ms ({idle / hand:.2f} x), wire {WIRE_LIMIT * 1e3:.1f} ms",
+        "16 bytes, 1.20 x the wire, 1.05 x pyserial",
+        size <= 16 and idle <= 1.20 * WIRE_LIMIT and idle <= 1.05 * hand,
         {
             "TwinCAT's ten requests by pyserial": array * 1e3,
             "xmodio, both outputs changing": busy * 1e3,

@@ -1,7 +1,8 @@
 """Random calls on a faulty line, each checked against the simulator's true state.
 
-Runs in process, on a virtual clock with wire timing. Exits with 1 if a fault that the protocol can
-reveal led to a wrong value, a moved output, a hang or memory growth.
+Half the writes go through a poller, which reads the outputs back meanwhile. Runs in process,
+on a virtual clock with wire timing. Exits with 1 if a fault that the protocol can reveal led to a
+wrong value, a moved output, a hang or memory growth.
 """
 
 import argparse
@@ -82,14 +83,17 @@ class ModemCalls:
 class Soak:
     def __init__(self, calls):
         self.calls, self.counts = calls, collections.Counter()
-        self.asked = {}
+        self.asked, self.poller = {}, xmodio.Poller(readback=0.5)
+        for name, channel in calls.outputs.items():
+            self.poller.add(name, channel)
 
     async def write(self, name):
         value = self.calls.dice.randrange(256)
         self.asked.setdefault(name, set()).add(value)
-        await self.calls.outputs[name].write(value)
+        point = self.poller.points[name]
+        await self.calls.dice.choice([point, point.channel]).write(value)
         self.asked[name] = {value}
-        return self.calls.truth(name) == value
+        return self.calls.truth(name) == point.reading.value == value
 
     async def attempt(self, call):
         try:
@@ -106,6 +110,9 @@ class Soak:
         faults = self.calls.sim.faults
         while not await self.attempt(self.calls.probe):
             pass
+        for name, point in self.poller.points.items():
+            good = point.reading.quality == "good"
+            self.counts["wrong"] += good and point.value != self.calls.truth(name)
         for name, channel in self.calls.outputs.items():
             if self.calls.truth(name) not in self.asked[name]:
                 self.counts["moved"] += 1
@@ -126,7 +133,7 @@ class Soak:
         calls, audited, early_blocks, made = self.calls, 0, None, 0
         names = list(calls.outputs)
         choices = [*calls.calls, lambda: self.write(calls.dice.choice(names))]
-        async with calls.device as device:
+        async with calls.device as device, self.poller:
             for name in names:
                 await self.settle(name)
             calls.sim.faults.at_random(seed=seed, longest_delay=4 * device._link.timeout, **faults)

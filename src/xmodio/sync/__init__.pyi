@@ -370,9 +370,9 @@ class Plant(Poller):
         """The device of that name, which must be a `kind`: `plant.device("board", MCB537)`."""
     def chip(self, name: str, kind: type[_T]) -> _T:
         """The chip of that name, which must be a `kind`: `plant.chip("air", LM75)`."""
-    def points_on(self, device: str) -> list[Point[Any]]:
+    def points_on(self, device: str) -> list[Point[object]]:
         """The points of the device of that name, with those on its chips."""
-    def writable_over(self, route: str) -> frozenset[Point[Any]]:
+    def writable_over(self, route: str) -> frozenset[Point[object]]:
         """The outputs that the file opens to a route: for "mqtt", those with `mqtt_write`."""
 
 class Point(Generic[_T]):
@@ -381,7 +381,7 @@ class Point(Generic[_T]):
     A number lies from `minimum` to `maximum` and moves by `step`, as far as those are known.
     """
     name: str
-    channel: Channel[Any]
+    channel: Channel[object]
     period: float
     unit: str
     minimum: float | None
@@ -415,7 +415,7 @@ class Point(Generic[_T]):
         """Raise `ValueError` or `TypeError` if `write` would refuse this value. Nothing is sent."""
     def write(self, value: _T) -> None:
         """Set the output, and return once the device has confirmed this value."""
-    def pulse(self: Point[bool], seconds: float) -> None:
+    def pulse(self, seconds: float) -> None:
         """Switch on, and off again `seconds` after the device has confirmed the "on".
 
         Returns once the "off" is confirmed, or a later write has replaced it. The "off" is
@@ -425,7 +425,7 @@ class Point(Generic[_T]):
         """Every reading from now on."""
     def changes(self, *, buffer: int=1000) -> Subscription[Reading[_T]]:
         """The readings from now on whose quality changes, or whose value leaves the deadband."""
-    def edges(self: Point[bool], edge: Literal['rising', 'falling', 'both']='rising', *, buffer: int=1000) -> Subscription[GoodReading[bool]]:
+    def edges(self, edge: Literal['rising', 'falling', 'both']='rising', *, buffer: int=1000) -> Subscription[GoodReading[bool]]:
         """The readings from now on in which an on/off point has just switched.
 
         A change that happened while the point was bad is no edge, since nobody knows its time.
@@ -440,8 +440,8 @@ class Poller:
     """
     def __init__(self, *, readback: float=1.0, safe_timeout: float=3.0) -> None: ...
     @property
-    def points(self) -> Mapping[str, Point[Any]]:
-        """All points, by name."""
+    def points(self) -> Mapping[str, Point[object]]:
+        """All points, by name. `point` gives one with its type."""
     @property
     def safe_timeout(self) -> float:
         """For how many seconds the safe values are tried."""
@@ -483,7 +483,7 @@ class Poller:
         No pulse, and no pause between two, may be shorter than `shortest` seconds. The input is
         read twice in that time, ahead of other polls. Raises `ValueError` if the line is too slow.
         """
-    def interlock(self, *points: Point[bool], dead_time: float=0.0) -> None:
+    def interlock(self, *points: Point[bool] | Point[object], dead_time: float=0.0) -> None:
         """Keep on/off outputs from being on together. This replaces no hardware interlock.
 
         Switching one on first switches the others off, and waits until they have been off for
@@ -501,9 +501,9 @@ class Poller:
         Raises `SafeValueError` after `safe_timeout`. Even then, each is tried until it is
         confirmed or a later write has replaced it.
         """
-    def updates(self, *, buffer: int=10000) -> Subscription[tuple[Point[Any], Reading[Any]]]:
+    def updates(self, *, buffer: int=10000) -> Subscription[tuple[Point[object], Reading[object]]]:
         """Every reading of every point from now on, with its point."""
-    def changes(self, *, buffer: int=10000) -> Subscription[tuple[Point[Any], Reading[Any]]]:
+    def changes(self, *, buffer: int=10000) -> Subscription[tuple[Point[object], Reading[object]]]:
         """Every point's changes from now on, with their point."""
     def __enter__(self) -> Self: ...
     def __exit__(self, *exc_info: object) -> None: ...
