@@ -53,6 +53,9 @@ class Mosquitto:
             self._process.kill()
             await self._process.wait()
 
+    def reload(self):
+        self._process.send_signal(signal.SIGHUP)
+
     def freeze(self):
         self._process.send_signal(signal.SIGSTOP)
 

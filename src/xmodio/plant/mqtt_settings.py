@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 
 import attrs
 
+from xmodio.plant.tables import Duration
 from xmodio.support import checks
 
 _LEVEL = r"[A-Za-z0-9_-]{1,64}"
@@ -36,12 +37,18 @@ def _within(low: int, high: int) -> Any:
     return lambda settings, field, value: checks.integer(field.name, value, low, high)
 
 
+def _safe_after(settings: object, field: object, value: Duration | None) -> None:
+    if value is not None:
+        checks.number("safe_after", value, 1)
+
+
 @attrs.frozen(kw_only=True)
 class MqttSettings:
     """Where the bridge connects, and under which topics. The password is in the environment.
 
     `port` 0 is 1883, or 8883 with `tls`. An empty `name` is made of the machine's name and the
-    plant file's. The three files are relative to the plant file.
+    plant file's. The three files are relative to the plant file. The safe values are written
+    once the broker has been away for `safe_after` seconds.
     """
 
     ADVICE: ClassVar = {
@@ -61,6 +68,7 @@ class MqttSettings:
     name: str = attrs.field(default="", validator=_name)
     discovery: bool = True
     discovery_prefix: str = attrs.field(default="homeassistant", validator=_prefix)
+    safe_after: Duration | None = attrs.field(default=None, validator=_safe_after)
 
     def __attrs_post_init__(self) -> None:
         if not self.tls and (self.ca_file or self.cert_file or self.key_file):

@@ -2,7 +2,8 @@
 
 aiomqtt 2.5 leaves its socket open when connecting fails or is cancelled, waits out its time-out
 when the broker hangs up without an answer, and says goodbye even after an error, which withholds
-the last will. Hence the overrides of its private callbacks.
+the last will. It hides the broker's answer to a message, and paho 2.1 ignores the keep-alive that
+the broker asks for. Hence the overrides of its private callbacks.
 """
 
 import asyncio
@@ -11,6 +12,7 @@ import logging
 import math
 import socket
 import ssl
+from collections.abc import Mapping
 from typing import Any, Self
 
 import aiomqtt
@@ -28,6 +30,10 @@ _LARGEST_PACKET = 16 * 1024
 _MOST_UNREAD = 2000
 _BAD_LOGIN = (134, 135)
 _BAD_VERSION = 132
+# A plain end of the stream, and "session taken over".
+_HUNG_UP = (0, 128, 142)
+# Some brokers drop a client that has more unconfirmed messages.
+_MOST_UNCONFIRMED = 10
 
 # paho reports each failure that the bridge reports too.
 _library_log = logging.getLogger("xmodio.mqtt.client")
@@ -37,6 +43,10 @@ _library_log.addHandler(logging.NullHandler())
 
 class RefusedError(XmodioError):
     """The broker and the settings disagree, so trying again is unlikely to help."""
+
+
+class HungUpError(aiomqtt.MqttError):
+    """The broker ended the connection as it does when another client takes the identifier."""
 
 
 class Connection(aiomqtt.Client):
@@ -65,9 +75,12 @@ class Connection(aiomqtt.Client):
             # With a time-out it uses `wait_for`, which can swallow a cancellation in Python 3.11.
             timeout=math.inf,
         )
+        # The broker's own keep-alive, if it has named one. The caller must speak that often.
+        self.longest_silence = math.inf
         self._broker = broker
         self._answer: ReasonCode | None = None
-        self._refusal: ReasonCode | None = None
+        self._farewell: ReasonCode | None = None
+        self._receipts: dict[int, asyncio.Future[ReasonCode]] = {}
         self._opened: asyncio.Future[None] = self._loop.create_future()
         self._closed: asyncio.Future[None] = self._loop.create_future()
         self._disconnected.add_done_callback(lambda done: done.cancelled() or done.exception())
@@ -90,9 +103,41 @@ class Connection(aiomqtt.Client):
 
     async def publish_confirmed(self, topic: str, payload: str) -> None:
         """Retain a message, and wait until the broker has accepted it."""
-        await self.publish(topic, payload, qos=1, retain=True)
-        if self._refusal is not None:
-            raise RefusedError(f"the broker at {self._broker} refuses {topic}: {self._refusal}")
+        if refused := await self.retain_all({topic: payload}):
+            raise RefusedError(f"the broker at {self._broker} refuses {topic}: {refused[topic]}")
+
+    async def retain_all(self, messages: Mapping[str, str]) -> dict[str, str]:
+        """Wait for the broker's answer to each. Gives the refused topics, with the reasons."""
+        topics, refused = list(messages), {}
+        for start in range(0, len(topics), _MOST_UNCONFIRMED):
+            receipts = {}
+            for topic in topics[start : start + _MOST_UNCONFIRMED]:
+                sent = self._client.publish(topic, messages[topic], qos=1, retain=True)
+                receipts[topic] = self._receipts[sent.mid] = self._loop.create_future()
+            for topic, receipt in receipts.items():
+                if (code := await receipt).is_failure:
+                    refused[topic] = str(code)
+        return refused
+
+    async def retained(self, pattern: str) -> set[str]:
+        """The topics that match, and have a retained message."""
+        found: set[str] = set()
+
+        def note(client: Any, userdata: Any, message: Any) -> None:
+            if message.retain:
+                found.add(message.topic)
+
+        self._client.message_callback_add(pattern, note)
+        await self.subscribe(pattern)
+        await self.unsubscribe(pattern)  # its answer comes after those messages
+        self._client.message_callback_remove(pattern)
+        return found
+
+    def loss(self) -> aiomqtt.MqttError:
+        """Why the connection has ended."""
+        if self._farewell is None or self._farewell.value in _HUNG_UP:
+            return HungUpError("it hung up")
+        return aiomqtt.MqttError(str(self._farewell))
 
     async def listen(self, topic: str) -> None:
         """Subscribe, so that `retain` is set on every message that was sent with it."""
@@ -147,17 +192,22 @@ class Connection(aiomqtt.Client):
         if self._connected.done():
             await self._connected
 
-    def _on_connect(self, client: Any, userdata: Any, flags: Any, code: Any, *rest: Any) -> None:
+    def _on_connect(
+        self, client: Any, userdata: Any, flags: Any, code: Any, properties: Any = None
+    ) -> None:
         self._answer = code
-        super()._on_connect(client, userdata, flags, code, *rest)
+        self.longest_silence = getattr(properties, "ServerKeepAlive", 0) or math.inf
+        super()._on_connect(client, userdata, flags, code, properties)
 
-    def _on_disconnect(self, *arguments: Any) -> None:
+    def _on_disconnect(self, client: Any, userdata: Any, flags: Any, code: Any, *rest: Any) -> None:
+        if self._farewell is None:
+            self._farewell = code
         if not self._connected.cancelled():
-            super()._on_disconnect(*arguments)
+            super()._on_disconnect(client, userdata, flags, code, *rest)
 
     def _on_publish(self, client: Any, userdata: Any, mid: int, code: Any, properties: Any) -> None:
-        if code.is_failure:
-            self._refusal = code
+        if (receipt := self._receipts.pop(mid, None)) and not receipt.done():
+            receipt.set_result(code)
         super()._on_publish(client, userdata, mid, code, properties)
 
     def _on_socket_open(self, client: Any, userdata: Any, sock: Any) -> None:

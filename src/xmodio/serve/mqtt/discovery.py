@@ -1,15 +1,25 @@
 """Describes points to Home Assistant."""
 
+import json
+import math
+from collections.abc import Iterator
 from typing import Any
 
-from xmodio.polling import Point
+from xmodio.plant import Plant
+from xmodio.polling import Counter, Point
+from xmodio.serve.mqtt.commands import PULSE
 from xmodio.serve.mqtt.topics import Topics
 
 # Home Assistant shows "None" as unknown.
-_BOOLEAN = "{{ 'None' if value_json.value is none else 'ON' if value_json.value else 'OFF' }}"
-_NUMBER = "{{ value_json.value }}"
-_AVAILABLE = "{{ 'online' if value_json.quality == 'good' else 'offline' }}"
-_ATTRIBUTES = "{{ {'quality': value_json.quality, 'error': value_json.error} | tojson }}"
+_BOOLEAN = "'None' if state.value is none else 'ON' if state.value else 'OFF'"
+_NUMBER = "state.value"
+_AVAILABLE = "'online' if state.quality == 'good' else 'offline'"
+_ATTRIBUTES = "{'quality': state.quality, 'error': state.error} | tojson"
+_COUNTER_ATTRIBUTES = (
+    "{'quality': state.quality, 'error': state.error, 'gaps': state.gaps} | tojson"
+)
+# Clearing a retained state sends an empty message, which is no JSON.
+_NO_STATE = "{'value': none, 'quality': 'unknown', 'error': none, 'gaps': none}"
 
 _DEVICE_CLASSES = {
     "V": "voltage",
@@ -20,38 +30,100 @@ _DEVICE_CLASSES = {
     "°F": "temperature",
     "Hz": "frequency",
 }
-# Its default is 1 to 100. The real range is the driver's to enforce.
-_ANY_NUMBER = {"min": -(2**32), "max": 2**32, "mode": "box"}
+# Home Assistant allows only some classes for a total.
+_COUNTER_CLASSES = {"Wh": "energy", "kWh": "energy", "MWh": "energy", "L": "volume", "m³": "volume"}
+# A number's range is 1 to 100 unless it is given.
+_NO_LIMIT = 2**32
+_FINEST_STEP = 0.001
+_USUAL_DECIMALS = 3
 
 
-def describe(point: Point[Any], topics: Topics, writable: bool) -> tuple[str, dict[str, Any]]:
-    """The topic and the content of a point's discovery message."""
-    state, boolean = topics.state(point.name), point.kind is bool
-    config: dict[str, Any] = {
+def describe_plant(plant: Plant, topics: Topics) -> dict[str, str]:
+    """The discovery messages, by their topics."""
+    writable = plant.writable_over("mqtt")
+    return {
+        topics.config(component, name): json.dumps(_identity(point, topics) | config)
+        for name, point in plant.points.items()
+        for component, config in _entities(point, topics, point in writable, name in plant.pulses)
+    }
+
+
+def _identity(point: Point[Any], topics: Topics) -> dict[str, Any]:
+    return {
         "name": point.name,
         "unique_id": f"xmodio_{topics.entity(point.name)}",
         "device": {"identifiers": [topics.node], "name": topics.name},
         "origin": {"name": "xmodio"},
-        "state_topic": state,
-        "value_template": _BOOLEAN if boolean else _NUMBER,
-        "json_attributes_topic": state,
-        "json_attributes_template": _ATTRIBUTES,
         "availability": [{"topic": topics.status}],
         "availability_mode": "all",
     }
-    if point.unit and not boolean:
-        config["unit_of_measurement"] = point.unit
-        if point.unit in _DEVICE_CLASSES:
-            config["device_class"] = _DEVICE_CLASSES[point.unit]
-    if writable:
+
+
+def _entities(
+    point: Point[Any], topics: Topics, writable: bool, pulses: bool
+) -> Iterator[tuple[str, dict[str, Any]]]:
+    shown, command = _shown(point, topics), {"command_topic": topics.command(point.name)}
+    if writable and not pulses:
         # It stays available while its value is unknown or lost: only a write can mend that.
-        component = "switch" if boolean else "number"
-        config |= {"command_topic": topics.command(point.name), "optimistic": False}
-        if not boolean:
-            config |= _ANY_NUMBER | {"step": 1 if point.kind is int else 0.001}
-    else:
-        component = "binary_sensor" if boolean else "sensor"
-        config["availability"].append({"topic": state, "value_template": _AVAILABLE})
-        if point.kind is float:
-            config["state_class"] = "measurement"
-    return topics.config(component, point.name), config
+        settable = shown | command | {"optimistic": False}
+        yield ("switch", settable) if point.kind is bool else ("number", settable | _range(point))
+        return
+    if writable:
+        yield "button", command | {"payload_press": PULSE}
+    good = {"topic": topics.state(point.name), "value_template": _template(_AVAILABLE)}
+    shown["availability"] = [{"topic": topics.status}, good]
+    if isinstance(point, Counter):
+        shown["state_class"] = "total_increasing"
+    elif point.kind is float:
+        shown["state_class"] = "measurement"
+    if point.kind in (int, float):
+        shown["suggested_display_precision"] = _decimals(point)
+    yield "binary_sensor" if point.kind is bool else "sensor", shown
+
+
+def _shown(point: Point[Any], topics: Topics) -> dict[str, Any]:
+    state, counts = topics.state(point.name), isinstance(point, Counter)
+    config = {
+        "state_topic": state,
+        "value_template": _template(_BOOLEAN if point.kind is bool else _NUMBER),
+        "json_attributes_topic": state,
+        "json_attributes_template": _template(_COUNTER_ATTRIBUTES if counts else _ATTRIBUTES),
+    }
+    if point.unit and point.kind is not bool:
+        config["unit_of_measurement"] = point.unit
+        if device_class := (_COUNTER_CLASSES if counts else _DEVICE_CLASSES).get(point.unit):
+            config["device_class"] = device_class
+    return config
+
+
+def _template(expression: str) -> str:
+    return f"{{% set state = value_json | default({_NO_STATE}) %}}{{{{ {expression} }}}}"
+
+
+def _decimals(point: Point[Any]) -> int:
+    """As many as show each value exactly, if those are few, or else two digits of a step."""
+    if point.kind is int:
+        return 0
+    if not point.step:
+        return _USUAL_DECIMALS
+    first_digit = -math.floor(math.log10(point.step))
+    grid = [_tidy(point.step), _tidy(point.minimum or 0)]
+    exact = (n for n in range(first_digit + 3) if all(round(x, n) == x for x in grid))
+    return next(exact, max(first_digit + 1, 0))
+
+
+def _range(point: Point[Any]) -> dict[str, Any]:
+    step = _tidy(point.step or (1 if point.kind is int else _FINEST_STEP))
+    if round(step, _decimals(point)) != step:  # a form that steps by 10/255 V would refuse 5 V
+        step = 10 ** math.floor(math.log10(step))
+    return {
+        "min": -_NO_LIMIT if point.minimum is None else _tidy(point.minimum),
+        "max": _NO_LIMIT if point.maximum is None else _tidy(point.maximum),
+        "step": max(step, _FINEST_STEP),
+        "mode": "box",
+    }
+
+
+def _tidy(number: float) -> float:
+    """Rounded as states are, since Home Assistant drops a state that is a hair out of range."""
+    return float(f"{number:.12g}")

@@ -39,6 +39,8 @@ class Topics:
         self.any_state = f"{self.base}/+/state"
         self.any_command = f"{self.base}/+/set"
         self.any_config = f"{settings.discovery_prefix}/+/{self.node}/+/config"
+        # Home Assistant's birth topic does not follow its discovery prefix, but people make it.
+        self.births = sorted({"homeassistant/status", f"{settings.discovery_prefix}/status"})
         self._discovery_prefix = settings.discovery_prefix
         self._levels = {point: level(point) for point in points}
         for point, text in self._levels.items():

@@ -9,55 +9,13 @@ import signal
 import pytest
 
 from tests.cabinet import POINTS, cabinet_on_pty, command, ending, running, until
-from tests.mosquitto import Mosquitto
+from tests.serve.mqtt.bridging import STATUS, bridge_for, configure
 from xmodio.errors import FileFormatError
 from xmodio.plant import load
 from xmodio.serve.mqtt import bridge as bridge_module
-from xmodio.serve.mqtt import connection
+from xmodio.serve.mqtt import connection, publisher
 from xmodio.serve.mqtt.bridge import Bridge
 from xmodio.serve.mqtt.connection import RefusedError
-
-STATUS = "xmodio/a/status"
-
-
-@pytest.fixture(autouse=True)
-def _nothing_goes_wrong_unseen(caplog, monkeypatch):
-    monkeypatch.delenv("XMODIO_MQTT_PASSWORD", raising=False)
-    monkeypatch.setattr(bridge_module, "_FIRST_PAUSE", 0.02)
-    monkeypatch.setattr(bridge_module, "_LONGEST_PAUSE", 0.1)
-    yield
-    gc.collect()
-    records = caplog.get_records("call") + caplog.records
-    assert [r.getMessage() for r in records if r.name == "asyncio"] == []
-
-
-@pytest.fixture
-async def broker(tmp_path):
-    broker = Mosquitto(tmp_path)
-    yield broker
-    await broker.kill()
-
-
-@pytest.fixture
-async def cabinet(tmp_path):
-    async with cabinet_on_pty(tmp_path / "plant.toml") as cabinet:
-        yield cabinet
-
-
-@pytest.fixture
-async def watcher(broker):
-    await broker.start()
-    async with broker.watcher() as watcher:
-        yield watcher
-
-
-def configure(cabinet, port, more="", name="a"):
-    cabinet.extend(f'[mqtt]\nhost = "127.0.0.1"\nport = {port}\nname = "{name}"\n{more}')
-    return cabinet.plant_file
-
-
-def bridge_for(cabinet, port, more="", name="a"):
-    return Bridge(load(configure(cabinet, port, more, name)))
 
 
 async def test_states_are_retained_with_quality_and_time(cabinet, broker, watcher):
@@ -75,7 +33,7 @@ async def test_states_are_retained_with_quality_and_time(cabinet, broker, watche
 
 
 async def test_a_steady_value_is_repeated(cabinet, broker, watcher, monkeypatch):
-    monkeypatch.setattr(bridge_module, "_REPEAT_PERIOD", 0.05)
+    monkeypatch.setattr(publisher, "_REPEAT_PERIOD", 0.05)
     async with running(bridge_for(cabinet, broker.port).run()):
         await until(lambda: watcher.values("a/door").count(True) >= 5)
     assert watcher.messages.count((STATUS, "online")) == 1
@@ -243,7 +201,7 @@ async def test_a_slow_broker_gets_the_latest_states(cabinet, broker, watcher, mo
         await publish(*arguments, **options)
 
     monkeypatch.setattr(connection.Connection, "publish", held_publish)
-    monkeypatch.setattr(bridge_module, "_MOST_WAITING_CHANGES", 0)
+    monkeypatch.setattr(publisher, "_MOST_WAITING_CHANGES", 0)
     plant = load(configure(cabinet, broker.port))
     flowing.set()
     async with running(Bridge(plant).run()):
@@ -370,3 +328,42 @@ async def test_the_command_ends_on_a_refused_password(cabinet, broker):
     assert "refused the user name or password" in errors
     assert "s3cret" not in errors
     assert "Traceback" not in errors
+
+
+async def test_the_birth_message_brings_everything_again(cabinet, broker, watcher):
+    def introductions():
+        return sum(topic.endswith("/config") for topic, _ in watcher.messages) / len(POINTS)
+
+    await watcher.send("homeassistant/status", "offline", retain=True)
+    async with running(bridge_for(cabinet, broker.port).run()):
+        await watcher.sees(STATUS, "online")
+        await watcher.sees_state("a/door", value=True)
+        watcher.messages.clear()
+        await watcher.send("homeassistant/status", "online")
+        await until(lambda: (STATUS, "online") in watcher.messages)
+        assert (introductions(), watcher.values("a/door")) == (1, [True])
+    assert watcher.latest["homeassistant/status"] == "online"
+
+
+async def test_turning_discovery_off_takes_back_what_was_announced(cabinet, broker, watcher):
+    async with running(bridge_for(cabinet, broker.port).run()):
+        await watcher.sees(STATUS, "online")
+    await watcher.sees(STATUS, "offline")
+    cabinet.extend("discovery = false")
+    async with running(Bridge(load(cabinet.plant_file)).run()):
+        await watcher.sees(STATUS, "online")
+    assert [text for t, text in watcher.latest.items() if t.endswith("/config")] == [""] * 5
+
+
+async def test_a_pulse_is_a_button_and_a_counter_is_a_total(cabinet, broker, watcher):
+    cabinet.extend('bell = { chip = "relays", channel = "P4", pulse = "50ms", mqtt_write = true }')
+    plant = load(configure(cabinet, broker.port))
+    meter = plant.add_counter("meter", plant.points["door"].channel, shortest=0.1)
+    async with running(Bridge(plant).run()):
+        await watcher.sees(STATUS, "online")
+        (button,) = (c for topic, c in watcher.latest.items() if "/button/" in topic)
+        await watcher.send(button["command_topic"], button["payload_press"])
+        await until(lambda: [latch for _, latch in cabinet.relays.history] == [0xEF, 0xFF])
+        assert (await watcher.sees_state("a/meter", value=0))["gaps"] <= meter.gaps
+    (total,) = (c for topic, c in watcher.latest.items() if "/meter_" in topic)
+    assert total["state_class"] == "total_increasing"

@@ -52,6 +52,7 @@ def test_the_default_name_tells_machines_apart(monkeypatch):
         ({"host": ""}, "bare name"),
         ({"port": 65536}, "port must be from"),
         ({"keepalive": 0}, "keepalive must be from"),
+        ({"safe_after": 0}, "safe_after must be"),
         ({"name": "a/b"}, "name must be"),
         ({"prefix": "a/#"}, "prefix must be"),
         ({"discovery_prefix": "a/"}, "discovery_prefix must be"),
@@ -82,7 +83,8 @@ async def two_boards():
         poller,
     ):
         points = [poller.add("one", one.port("E")), poller.add("other", other.port("E"))]
-        commands = Commands(points, points, Topics(MqttSettings(name="a"), PLANT, poller.points))
+        topics = Topics(MqttSettings(name="a"), PLANT, poller.points)
+        commands = Commands(points, points, topics, {})
         await poller.refresh()
         yield simulators, points, commands
         await commands.close()
