@@ -2,8 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 XMODIO_WINE ?= .venv-wine
+HOME_ASSISTANT ?= .venv-home-assistant
 
-.PHONY: demo test test-windows lint bench soak
+.PHONY: demo test test-windows test-home-assistant lint bench soak
 
 demo: $(VENV)/.library
 	$(BIN)/xmodio demo
@@ -13,6 +14,9 @@ test: $(VENV)/.tools
 
 test-windows: $(VENV)/.tools $(XMODIO_WINE)/.ready
 	XMODIO_WINE=$(XMODIO_WINE) $(BIN)/pytest -q tests/windows
+
+test-home-assistant: $(HOME_ASSISTANT)/.ready
+	$(HOME_ASSISTANT)/bin/python -m pytest -q tests/serve/mqtt
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .
@@ -38,4 +42,8 @@ $(VENV)/.tools: $(VENV)/.library
 
 $(XMODIO_WINE)/.ready: pyproject.toml tools/wine-setup | $(VENV)/.library
 	tools/wine-setup $(BIN)/python $(XMODIO_WINE)
+	touch $@
+
+$(HOME_ASSISTANT)/.ready: pyproject.toml tools/home-assistant-setup | $(VENV)/.library
+	PYTHON=$(BIN)/python tools/home-assistant-setup $(HOME_ASSISTANT)
 	touch $@
