@@ -26,6 +26,10 @@ Timeout = Annotated[
     str | None,
     typer.Option(metavar="TIME", help="How long to wait for a reply, such as 0.5 or 500ms."),
 ]
+Trace = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Save all bytes on the line in this new file."),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 PlantFile = Annotated[Path, typer.Argument(metavar="PLANT", help="A plant file.")]
 KeepTrying = Annotated[bool, typer.Option("--keep-trying", help="Start even if a port is missing.")]
@@ -45,7 +49,10 @@ def seconds(option: str, text: str) -> float:
     return checks.positive(option, duration)
 
 
-def link_options(baudrate: int | None, timeout: str | None) -> dict[str, Any]:
+def link_options(
+    baudrate: int | None, timeout: str | None, trace: Path | None = None
+) -> dict[str, Any]:
     """The arguments for a driver's `open` that the user has given."""
-    options: dict[str, Any] = {} if baudrate is None else {"baudrate": baudrate}
-    return options if timeout is None else options | {"timeout": seconds("--timeout", timeout)}
+    wait = None if timeout is None else seconds("--timeout", timeout)
+    options = {"baudrate": baudrate, "timeout": wait, "trace": trace}
+    return {name: value for name, value in options.items() if value is not None}

@@ -8,7 +8,7 @@ import typer
 from xmodio import service
 from xmodio.bench import Report, Timing, measure
 from xmodio.cli import output
-from xmodio.cli.arguments import Baudrate, DeviceName, Json, Timeout, Url, link_options
+from xmodio.cli.arguments import Baudrate, DeviceName, Json, Timeout, Trace, Url, link_options
 from xmodio.devices.description import open_device
 from xmodio.devices.registry import DEVICES
 from xmodio.sim import PreciseLoop
@@ -32,13 +32,14 @@ def bench(
     ] = False,
     baudrate: Baudrate = None,
     timeout: Timeout = None,
+    trace: Trace = None,
     json: Json = False,
 ) -> None:
     """Time each command's round trip. No output is written without --write.
 
     Example: xmodio bench i2c-modem /dev/ttyUSB0 --count 500
     """
-    driver = open_device(DEVICES.find(device)[1], url, **link_options(baudrate, timeout))
+    driver = open_device(DEVICES.find(device)[1], url, **link_options(baudrate, timeout, trace))
     card = None if address is None else _address(address)
 
     async def run() -> Report:

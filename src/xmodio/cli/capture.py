@@ -8,7 +8,7 @@ import typer
 
 from xmodio import MCB537, Burst, service
 from xmodio.cli import extras, files, output
-from xmodio.cli.arguments import Baudrate, Force, Json, Timeout, Url, link_options, seconds
+from xmodio.cli.arguments import Baudrate, Force, Json, Timeout, Trace, Url, link_options, seconds
 from xmodio.cli.plot import plot
 from xmodio.devices.mcb537.driver import interval_in_microseconds
 from xmodio.support import checks
@@ -28,6 +28,7 @@ def capture(
     force: Force = False,
     baudrate: Baudrate = None,
     timeout: Timeout = None,
+    trace: Trace = None,
     json: Json = False,
 ) -> None:
     """Sample one input of an MCB-537, and plot it. At 9600 baud, 320 samples arrive a second.
@@ -40,7 +41,7 @@ def capture(
     piped = file == Path("-")
     if piped and json:
         raise ValueError("choose either --output - or --json")
-    board = MCB537.open(url, **link_options(baudrate, timeout))
+    board = MCB537.open(url, **link_options(baudrate, timeout, trace))
 
     async def sample() -> Burst:
         async with board:

@@ -13,7 +13,7 @@ import typer
 from xmodio import service
 from xmodio.ccbasic import Program, format_dat
 from xmodio.cli import output
-from xmodio.cli.arguments import Json, Timeout, Url, link_options
+from xmodio.cli.arguments import Json, Timeout, Trace, Url, link_options
 from xmodio.cli.ccbasic import ProgramFile, load
 from xmodio.cli.files import save
 from xmodio.devices.c_control import CControlStation, StationStatus
@@ -47,17 +47,19 @@ def info(
     ] = False,
     json: Json = False,
     timeout: Timeout = None,
+    trace: Trace = None,
 ) -> None:
     """Show the firmware's version and what program is stored.
 
     Example: xmodio ccontrol info /dev/ttyUSB0
     """
+    station = _station(url, timeout, trace)
     if agent:
-        status = _with_station(url, timeout, CControlStation.status)
+        status = _with_station(station, CControlStation.status)
         facts, rows = agent_facts(status), _agent_rows(status)
     else:
         try:
-            facts = _with_station(url, timeout, _standby_facts)
+            facts = _with_station(station, _standby_facts)
         except TimeoutError as error:
             error.args = (f"{error}. To ask a running I/O agent instead, add --agent",)
             raise
@@ -76,12 +78,13 @@ def upload(
     backup_dir: BackupDir = Path(),
     no_backup: NoBackup = False,
     timeout: Timeout = None,
+    trace: Trace = None,
 ) -> None:
     """Replace the Station's program, which erases its logged data too. Both are saved first.
 
     Example: xmodio ccontrol upload heating.bas /dev/ttyUSB0
     """
-    _replace_program(load(file), url, timeout, backup_dir, force, no_backup)
+    _replace_program(load(file), _station(url, timeout, trace), backup_dir, force, no_backup)
 
 
 @app.command("install-agent")
@@ -91,34 +94,45 @@ def install_agent(
     backup_dir: BackupDir = Path(),
     no_backup: NoBackup = False,
     timeout: Timeout = None,
+    trace: Trace = None,
 ) -> None:
     """Upload the I/O agent, through which xmodio polls and switches the Station's ports.
 
     Example: xmodio ccontrol install-agent /dev/ttyUSB0
     """
-    _replace_program(agent_program(), url, timeout, backup_dir, force, no_backup)
+    _replace_program(agent_program(), _station(url, timeout, trace), backup_dir, force, no_backup)
 
 
 @app.command()
 def download(
-    url: Url, out: Output = None, force: Overwrite = False, timeout: Timeout = None
+    url: Url,
+    out: Output = None,
+    force: Overwrite = False,
+    timeout: Timeout = None,
+    trace: Trace = None,
 ) -> None:
     """Fetch the stored program and machine code as a .DAT file.
 
     Example: xmodio ccontrol download /dev/ttyUSB0 -o old.dat
     """
     _check_output(out, force)
-    _deliver(out, format_dat(_with_station(url, timeout, _whole_program)))
+    _deliver(out, format_dat(_with_station(_station(url, timeout, trace), _whole_program)))
 
 
 @app.command()
-def log(url: Url, out: Output = None, force: Overwrite = False, timeout: Timeout = None) -> None:
+def log(
+    url: Url,
+    out: Output = None,
+    force: Overwrite = False,
+    timeout: Timeout = None,
+    trace: Trace = None,
+) -> None:
     """Fetch the logged data, one word a line. The Station needs a Reset afterwards.
 
     Example: xmodio ccontrol log /dev/ttyUSB0 -o march.txt
     """
     _check_output(out, force)
-    words = _with_station(url, timeout, CControlStation.read_data_file)
+    words = _with_station(_station(url, timeout, trace), CControlStation.read_data_file)
     if not words:
         output.note("the data file is empty")
     _deliver(out, _format_words(words))
@@ -131,6 +145,7 @@ def set_clock(
         str | None, typer.Option(help="Such as 2026-03-01T14:30:00; by default local time.")
     ] = None,
     timeout: Timeout = None,
+    trace: Trace = None,
 ) -> None:
     """Set the clock. Press Start next: Reset would lose it.
 
@@ -140,15 +155,17 @@ def set_clock(
         chosen = None if time is None else datetime.datetime.fromisoformat(time)
     except ValueError:
         raise ValueError(f"--time must look like 2026-03-01T14:30:00, not {time!r}") from None
-    _with_station(url, timeout, lambda station: station.set_clock(chosen))
+    _with_station(_station(url, timeout, trace), lambda station: station.set_clock(chosen))
     output.say(f"The clock is set to {chosen or datetime.datetime.now():%Y-%m-%d %H:%M:%S}.")
 
 
-def _with_station(
-    url: str, timeout: str | None, work: Callable[[CControlStation], Awaitable[T]]
-) -> T:
+def _station(url: str, timeout: str | None, trace: Path | None) -> CControlStation:
+    return CControlStation.open(url, **link_options(None, timeout, trace))
+
+
+def _with_station(station: CControlStation, work: Callable[[CControlStation], Awaitable[T]]) -> T:
     async def session() -> T:
-        async with CControlStation.open(url, **link_options(None, timeout)) as station:
+        async with station:
             return await work(station)
 
     return service.run(session())
@@ -183,7 +200,7 @@ async def _whole_program(station: CControlStation) -> Program:
 
 
 def _replace_program(
-    program: Program, url: str, timeout: str | None, folder: Path, force: bool, no_backup: bool
+    program: Program, station: CControlStation, folder: Path, force: bool, no_backup: bool
 ) -> None:
     if not folder.is_dir():
         raise ValueError(f"--backup-dir: there is no folder {folder}")
@@ -223,7 +240,7 @@ def _replace_program(
         await store(station)
         return True
 
-    if _with_station(url, timeout, save_then_store):
+    if _with_station(station, save_then_store):
         return
     question = "Press Reset on the Station. Then erase its program and data?"
     if not (sys.stdin and sys.stdin.isatty() and typer.confirm(question, err=True)):
@@ -231,7 +248,7 @@ def _replace_program(
             "nothing was uploaded, because that erases the logged data. It is saved now: "
             "press Reset, and repeat this command with --force"
         )
-    _with_station(url, timeout, store)
+    _with_station(station, store)
 
 
 def _back_up(what: str, folder: Path, ending: str, data: bytes) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 from xmodio import service
 from xmodio.cli import output
-from xmodio.cli.arguments import Baudrate, DeviceName, Json, Timeout, Url, link_options
+from xmodio.cli.arguments import Baudrate, DeviceName, Json, Timeout, Trace, Url, link_options
 from xmodio.devices.base import Device
 from xmodio.devices.description import DeviceType, named_channels, open_device
 from xmodio.devices.registry import DEVICES
@@ -18,6 +18,7 @@ def info(
     url: Url,
     baudrate: Baudrate = None,
     timeout: Timeout = None,
+    trace: Trace = None,
     json: Json = False,
 ) -> None:
     """Show whether a device answers, and its state. No output changes.
@@ -25,7 +26,7 @@ def info(
     Example: xmodio info mcb537 /dev/ttyUSB0
     """
     name, kind = DEVICES.find(device)
-    driver = open_device(kind, url, **link_options(baudrate, timeout))
+    driver = open_device(kind, url, **link_options(baudrate, timeout, trace))
 
     async def ask() -> Facts:
         async with driver:

@@ -7,7 +7,7 @@ import typer
 
 from xmodio import service
 from xmodio.cli import output
-from xmodio.cli.arguments import Baudrate, Json, Timeout, Url, link_options
+from xmodio.cli.arguments import Baudrate, Json, Timeout, Trace, Url, link_options
 from xmodio.devices.multilab2 import MultiLab2, Task, files
 from xmodio.protocol.multilab2 import codes, ins
 
@@ -38,6 +38,7 @@ def run(
     ] = None,
     baudrate: Baudrate = None,
     timeout: Timeout = None,
+    trace: Trace = None,
 ) -> None:
     """Run an .INS file. Nothing is sent unless all lines are right and all programs are found.
 
@@ -47,7 +48,7 @@ def run(
     files.read_programs(files.read_commands(file), file, programs)
 
     async def run_file() -> list[dict[str, Any]]:
-        async with MultiLab2.open(url, **link_options(baudrate, timeout)) as card:
+        async with MultiLab2.open(url, **link_options(baudrate, timeout, trace)) as card:
             with output.progress_bar("Sending programs") as progress:
                 await card.run_ins(file, programs=programs, progress=progress)
             output.say(f"{file}: all lines have been run")
@@ -61,6 +62,7 @@ def tasks(
     url: Url,
     baudrate: Baudrate = None,
     timeout: Timeout = None,
+    trace: Trace = None,
     json: Json = False,
 ) -> None:
     """List the installed tasks. Their numbers are in hex, as in .INS files; JSON has decimals.
@@ -69,7 +71,7 @@ def tasks(
     """
 
     async def read() -> list[dict[str, Any]]:
-        async with MultiLab2.open(url, **link_options(baudrate, timeout)) as card:
+        async with MultiLab2.open(url, **link_options(baudrate, timeout, trace)) as card:
             return await _summaries(card)
 
     summaries = service.run(read())

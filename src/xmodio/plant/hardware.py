@@ -1,7 +1,9 @@
 """Makes the drivers for a plant file's devices and chips."""
 
 import os
+import re
 from collections.abc import Collection, Mapping
+from pathlib import Path
 from typing import Any
 
 from xmodio.devices.base import Device
@@ -11,13 +13,20 @@ from xmodio.devices.i2c_modem import I2CModem
 from xmodio.devices.registry import CHIPS, DEVICES
 from xmodio.plant import schema, syntax
 from xmodio.plant.tables import Table
+from xmodio.transport.trace_series import TraceSeries
 from xmodio.transport.urls import transport_for
 
 
 class Hardware:
     """The drivers and their types, by their names in the file. `carriers` has each chip's modem."""
 
-    def __init__(self, file: Table, safe_values: bool, keep_trying: bool) -> None:
+    def __init__(
+        self,
+        file: Table,
+        safe_values: bool,
+        keep_trying: bool,
+        trace: str | os.PathLike[str] | None = None,
+    ) -> None:
         self._safe_values, self._keep_trying = safe_values, keep_trying
         self.devices: dict[str, Device] = {}
         self.device_types: dict[str, DeviceType[Any]] = {}
@@ -27,8 +36,13 @@ class Hardware:
         # Each of these remembers the table that came first.
         self._ports: dict[str, Table] = {}
         self._addresses: dict[tuple[str, int], Table] = {}
-        for name, table in file.named_tables("devices"):
-            self._add_device(name, table)
+        self._traces: dict[Path, Table] = {}
+        tables = dict(file.named_tables("devices"))
+        for name, table in tables.items():
+            own_trace = trace
+            if trace is not None and len(tables) > 1:
+                own_trace = Path(trace).with_stem(f"{Path(trace).stem}-{_in_file_name(name)}")
+            self._add_device(name, table, own_trace)
         if not self.devices:
             raise file.error(None, "there is no device; add a table [devices.NAME]")
         for name, table in file.named_tables("chips"):
@@ -37,7 +51,7 @@ class Hardware:
     def chips_on(self, devices: Collection[str]) -> dict[str, Chip]:
         return {name: chip for name, chip in self.chips.items() if self.carriers[name] in devices}
 
-    def _add_device(self, name: str, table: Table) -> None:
+    def _add_device(self, name: str, table: Table, trace: str | os.PathLike[str] | None) -> None:
         type_name, kind = table.look_up("type", DEVICES.find)
         with table.driver_code(type_name):
             keys = table.structure(schema.device_keys(kind))
@@ -45,6 +59,10 @@ class Hardware:
             options = schema.given(keys, without=("type", "port"))
             if self._keep_trying:
                 options["keep_trying"] = True
+            if "trace" in options:
+                options["trace"] = self._trace_series(options["trace"], table)
+            if trace is not None:
+                options["trace"] = trace
             with table.blame("port"):
                 transport_for(keys.port)
             with table.blame(_likely_key(kind.options, options), named=options):
@@ -71,6 +89,18 @@ class Hardware:
                 self.chips[name] = kind.driver(modem, address, **options)
         self.chip_types[name], self.carriers[name] = kind, keys.device
 
+    def _trace_series(self, name: str, table: Table) -> TraceSeries:
+        if not name.isprintable():
+            raise table.error("trace", syntax.BACKSLASH_ADVICE)
+        path = Path(os.path.abspath(table.path.parent / name))
+        if path.suffix.lower() != ".jsonl":
+            raise table.error("trace", f"must be a file's name that ends in .jsonl, not {name!r}")
+        if not os.path.isdir(path.parent):
+            raise table.error("trace", f"there is no folder {path.parent}")
+        if (first := self._traces.setdefault(path, table)) is not table:
+            raise table.error("trace", f"{name} is taken by {first}")
+        return TraceSeries(path)
+
     def _claim_port(self, port: str, table: Table) -> None:
         if not port.isprintable() or port.startswith("\\.\\"):
             raise table.error("port", syntax.BACKSLASH_ADVICE)
@@ -81,6 +111,10 @@ class Hardware:
         identity = os.path.realpath(port) if port.startswith("/") else port.casefold()
         if (first := self._ports.setdefault(identity.removeprefix("\\\\.\\"), table)) is not table:
             raise table.error("port", f"{port} is taken by {first}")
+
+
+def _in_file_name(device: str) -> str:
+    return re.sub(r"[^\w-]", lambda match: f"%{ord(match[0]):02X}", device)
 
 
 def _likely_key(kinds: Mapping[str, object], given: Collection[str]) -> str | None:

@@ -4,7 +4,7 @@ import asyncio
 import collections
 import itertools
 
-from xmodio.errors import PortError
+from xmodio.errors import FileFormatError, PortError
 from xmodio.support import clock
 from xmodio.support.tasks import in_thread
 from xmodio.transport import trace_file
@@ -27,6 +27,11 @@ class ReplayTransport(Transport):
         if self._events is None:
             path = self.name.partition("://")[2]
             trace = await in_thread(lambda: trace_file.load(path))
+            if trace.continued:
+                raise FileFormatError(
+                    f"{path}: continues an earlier file, and a replay must begin where its "
+                    "program did. Use the first file of that run"
+                )
             self._events, self.first_release = collections.deque(trace.events), trace.first_release
         while self._events and self._events[0].kind != "open":
             self._events.popleft()

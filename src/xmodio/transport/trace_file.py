@@ -2,6 +2,7 @@
 
 import json
 import math
+from pathlib import Path
 from typing import Any
 
 import attrs
@@ -36,11 +37,20 @@ class Event:
 class Trace:
     events: list[Event]
     first_release: bool
+    continued: bool
 
 
-def header(port: str, started: str) -> str:
+def header(port: str, started: str, continued: bool) -> str:
     fields = {"format": FORMAT, "version": VERSION, "port": port, "start": started}
-    return json.dumps(fields | {"probes": _PROBES}) + "\n"
+    more = {"probes": _PROBES} | ({"continued": True} if continued else {})
+    return json.dumps(fields | more) + "\n"
+
+
+def is_ours(path: Path) -> bool:
+    """Whether the file begins as `header` writes it."""
+    start = json.dumps({"format": FORMAT}).removesuffix("}").encode()
+    with path.open("rb") as file:
+        return file.read(len(start)) == start
 
 
 def read(path: str) -> list[Event]:
@@ -62,7 +72,7 @@ def load(path: str) -> Trace:
     if len(lines) > 1 and not text.endswith("\n") and _object(lines[-1][1]) is None:
         lines.pop()
     events = [_event(line, f"{path}:{number}") for number, line in lines[1:]]
-    return Trace(events, first_release="probes" not in first)
+    return Trace(events, first_release="probes" not in first, continued="continued" in first)
 
 
 def _object(line: str) -> dict[str, Any] | None:
