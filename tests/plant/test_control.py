@@ -54,6 +54,9 @@ async def test_without_safe_values_outputs_that_are_found_on_stay_on(file, safe_
     async with plant:
         await asyncio.sleep(100)
         assert {point.value for point in plant.points.values()} == {not safe_values}
+    async with board, modem:  # checking the file has left no interlock of its own behind
+        await board.pin("E", 0).write(True)
+        assert await modem.read(0x20, 1) == bytes([0xFE + safe_values])
 
 
 @pytest.mark.parametrize(

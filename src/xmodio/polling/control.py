@@ -57,7 +57,6 @@ class Control:
             raise ValueError(f"{safely_on[0]!r} and {safely_on[1]!r} cannot both be safe when on")
         interlock = Interlock(list(members.values()), dead_time)
         self._interlocks.append(interlock)
-        interlock.attach()
         if self._running:
             interlock.start(self.watchful)
 

@@ -36,17 +36,12 @@ class Interlock:
         self._watching = self._tripped = False
         self._looking: asyncio.Handle | None = None
 
-    def attach(self) -> None:
-        """Guard writes from now on."""
+    def start(self, watchful: bool) -> None:
         for member in self.members:
             writes = member.channel.source.line.writes
             writes.guards.add(self, [member.record])
             writes.followers.add(self, [member.record])
-            if self not in member.record.watchers:
-                member.record.watchers.append(self)
-
-    def start(self, watchful: bool) -> None:
-        self.attach()
+            member.record.watchers.append(self)
         self._watching = watchful
         self.changed()
 
@@ -61,7 +56,8 @@ class Interlock:
             writes = member.channel.source.line.writes
             writes.guards.remove(self, [member.record])
             writes.followers.remove(self, [member.record])
-            member.record.watchers.remove(self)
+            if self in member.record.watchers:  # not if it was made during the end
+                member.record.watchers.remove(self)
 
     def concerns(self, targets: Targets) -> bool:
         return any(member.switches_on(targets) for member in self.members)
