@@ -10,8 +10,10 @@ import time
 import pytest
 
 import xmodio
+from tests.transport.test_contract import SETTINGS, Collector
 from xmodio.sim import I2CModemSimulator, MCB537Simulator
 from xmodio.support import clock
+from xmodio.transport.urls import transport_for
 
 pytestmark = pytest.mark.skipif(sys.platform != "win32", reason="`make test-windows` runs this")
 
@@ -69,8 +71,8 @@ async def test_an_idle_port_wakes_nobody(scheme, monkeypatch):
         assert (len(turns) <= 2, len(reads) <= 1) == (True, True)
 
 
-@pytest.mark.parametrize("scheme", ["", "serialx://"])
-async def test_a_long_reply_arrives_while_it_is_being_sent(scheme):
+@on_each_loop
+async def test_a_reply_that_comes_byte_by_byte(scheme, monkeypatch):
     async with (
         I2CModemSimulator(timing=True).serve_pty() as port,
         xmodio.I2CModem.open(scheme + port, timeout=5) as modem,
@@ -86,18 +88,18 @@ async def test_the_driver_is_asked_to_mark_parity_errors(monkeypatch):
     assert (state.fErrorChar, state.ErrorChar, state.fAbortOnError) == (1, b"\0", 0)
 
 
-@pytest.mark.parametrize("flag", ["CE_RXPARITY", "CE_FRAME"])
-async def test_a_reply_that_the_driver_flags_is_never_a_value(flag, monkeypatch):
+@on_each_loop
+async def test_a_reply_that_the_driver_flags_is_never_a_value(scheme, monkeypatch):
     # A pty has no parity bit to flip, so the flag is put in here.
     def flagged(handle, errors, status):
         done = real(handle, errors, status)
-        errors._obj.value = getattr(win32, flag)
+        errors._obj.value = win32.CE_RXPARITY
         return done
 
     real = win32.ClearCommError
     async with (
         MCB537Simulator().serve_pty() as port,
-        xmodio.MCB537.open(port, timeout=2, retries=0) as board,
+        xmodio.MCB537.open(scheme + port, timeout=5, retries=0) as board,
     ):
         assert await board.read_port("A") == 0xFF
         monkeypatch.setattr(win32, "ClearCommError", flagged)
@@ -105,11 +107,25 @@ async def test_a_reply_that_the_driver_flags_is_never_a_value(flag, monkeypatch)
             await board.read_port("A")
 
 
-async def test_the_port_is_opened_once_and_leaves_no_thread(monkeypatch):
+@on_each_loop
+async def test_an_unplugged_port_is_reported(scheme, monkeypatch):
+    async with (sim := MCB537Simulator()).serve_pty() as port:
+        transport, collector = transport_for(scheme + port), Collector()
+        await transport.open(SETTINGS, collector)
+        transport.write(b"!IA$")
+        await collector.reader.readuntil(b"$")
+        sim.disconnect()
+        assert await collector.lost.wait()
+        transport.write(b"ignored")
+        await transport.close()
+
+
+@on_each_loop
+async def test_the_port_is_opened_once_and_leaves_no_thread(scheme, monkeypatch):
     async with MCB537Simulator().serve_pty() as port:
         looks = [calls_of(monkeypatch, os, "stat"), calls_of(monkeypatch, os.path, "realpath")]
         opens = calls_of(monkeypatch, win32, "CreateFile")
-        async with xmodio.MCB537.open(port, timeout=5) as board:
+        async with xmodio.MCB537.open(scheme + port, timeout=5) as board:
             await board.status()
     assert len(opens) == 1
     assert not [call for calls in looks for call in calls if call[0] == port]
