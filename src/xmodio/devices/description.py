@@ -95,6 +95,7 @@ class DeviceType(Generic[D]):
     times. Without them, both read the named channels. `examine` yields what `xmodio doctor` finds
     out about it. None of them may move an output.
 
+    `baudrates` are the rates to which it can be set, which `xmodio doctor` tries.
     `recognise` gets the bytes that another device's driver has sent and heard. If this device
     would answer so, it returns a name for the error, such as "an MCB-537".
     """
@@ -111,6 +112,7 @@ class DeviceType(Generic[D]):
         default=None, kw_only=True
     )
     examine: Callable[[D], AsyncIterator[Finding]] | None = attrs.field(default=None, kw_only=True)
+    baudrates: Sequence[int] = attrs.field(default=(), kw_only=True)
     recognise: Callable[[bytes, bytes], str | None] | None = attrs.field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:

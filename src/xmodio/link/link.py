@@ -78,7 +78,7 @@ class Link:
             self._caller_waits,
             self._report,
         )
-        self.retried = self._recovery.retried
+        self.retried, self.in_step = self._recovery.retried, self._recovery.in_step
         self.writes = WriteQueue(self)
         self._job: Job | None = None
         self._steps: Script[Any] | None = None

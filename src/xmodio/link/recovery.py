@@ -94,7 +94,7 @@ class Recovery:
         try:
             return (yield from make_script())
         except XmodioError as error:
-            return (yield from self._retry(error, True, make_script, self._ask_to_get_in_step))
+            return (yield from self._retry(error, True, make_script, self.in_step))
 
     def _require_in_step(self) -> None:
         if self.upset is not None:
@@ -154,7 +154,8 @@ class Recovery:
         raise error
 
     @staticmethod
-    def _ask_to_get_in_step() -> Script[None]:
+    def in_step() -> Script[None]:
+        """From a script: get in step now, if need be."""
         yield _IN_STEP
 
 
