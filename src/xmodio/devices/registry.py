@@ -34,6 +34,9 @@ class Registry(Generic[Kind]):
         """Every type's name, ours first. This imports none of them."""
         return [entries[0].name for entries in (self._ours | self._others).values()]
 
+    def is_ours(self, name: str) -> bool:
+        return spelling.fold(name) in self._ours
+
     def find(self, name: str) -> tuple[str, Kind]:
         """The type that `name` spells, with its proper name; or else `ValueError`."""
         key = spelling.fold(name)

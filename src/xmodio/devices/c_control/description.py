@@ -3,6 +3,7 @@
 from typing import Any
 
 from xmodio.devices.c_control.driver import CControlStation
+from xmodio.devices.c_control.examine import examine
 from xmodio.devices.c_control.status import StationStatus
 from xmodio.devices.description import about
 from xmodio.driver import BenchCommand, Channel, DeviceType
@@ -64,5 +65,6 @@ TYPE = DeviceType(
     simulator="xmodio.sim.c_control:CControlSimulator",
     info=_info,
     bench=_bench,
+    examine=examine,
     recognise=_recognise,
 )

@@ -2,6 +2,7 @@
 
 from xmodio.devices.description import about
 from xmodio.devices.multilab2.driver import MultiLab2
+from xmodio.devices.multilab2.examine import examine
 from xmodio.driver import BenchCommand, Channel, DeviceType
 from xmodio.protocol.multilab2.layouts import IntegerType
 from xmodio.support import spelling
@@ -41,4 +42,6 @@ TYPE = DeviceType(
     simulator="xmodio.sim.multilab2:MultiLab2Simulator",
     info=_info,
     bench=_bench,
+    examine=examine,
+    baudrates=(115_200, 57_600, 38_400, 19_200, 9600),
 )
