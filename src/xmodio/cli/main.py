@@ -27,6 +27,7 @@ _COMMANDS = {
     "read": "points:read",
     "write": "points:write",
     "safe": "safe:safe",
+    "serve": "serve:serve",
     "record": "record:record",
     "export": "export:export",
     "panel": "panel:panel",
