@@ -6,11 +6,20 @@ import logging
 import pathlib
 import sys
 
-from benchmarks import chart, control, import_time, many_links, polling, results, round_trip
+from benchmarks import (
+    chart,
+    control,
+    import_time,
+    many_links,
+    polling,
+    results,
+    round_trip,
+    serving,
+)
 
 BENCHMARKS = {
     module.__name__.partition(".")[2]: module
-    for module in (round_trip, polling, control, many_links, import_time)
+    for module in (round_trip, polling, control, many_links, serving, import_time)
 }
 
 
