@@ -32,6 +32,7 @@ class Hardware:
         self.device_types: dict[str, DeviceType[Any]] = {}
         self.chips: dict[str, Chip] = {}
         self.chip_types: dict[str, ChipType[Any]] = {}
+        self.chip_options: dict[str, Mapping[str, Any]] = {}
         self.carriers: dict[str, str] = {}
         # Each of these remembers the table that came first.
         self._ports: dict[str, Table] = {}
@@ -88,6 +89,7 @@ class Hardware:
             with table.blame(_likely_key(kind.options, options), named=options):
                 self.chips[name] = kind.driver(modem, address, **options)
         self.chip_types[name], self.carriers[name] = kind, keys.device
+        self.chip_options[name] = options
 
     def _trace_series(self, name: str, table: Table) -> TraceSeries:
         if not name.isprintable():
