@@ -1,6 +1,6 @@
 import pytest
 
-from xmodio.support.durations import parse_duration
+from xmodio.support.durations import format_duration, parse_duration
 
 
 @pytest.mark.parametrize(
@@ -31,3 +31,8 @@ def test_what_is_unclear_is_refused_with_the_units(text):
 def test_a_decimal_comma_is_named():
     with pytest.raises(ValueError, match="decimal comma"):
         parse_duration("1,5h")
+
+
+@pytest.mark.parametrize("text", ["0s", "0.5ms", "300ms", "1.5s", "90s", "2min", "36h", "7d"])
+def test_a_duration_is_shown_as_it_would_be_typed(text):
+    assert format_duration(parse_duration(text)) == text

@@ -3,16 +3,16 @@
 import datetime
 from typing import Annotated, Any
 
-import attrs
 import typer
 
 from xmodio import PortError, Quality, Reading, service
-from xmodio.cli import output
+from xmodio.cli import arguments, output, writing
 from xmodio.cli.arguments import Json, PlantFile
 from xmodio.cli.attaching import attach
-from xmodio.plant import Plant, load
-from xmodio.plant.values import format_value, parse_value
-from xmodio.plant.views import PlantView, PointView
+from xmodio.plant import Plant
+from xmodio.plant.blueprint import Blueprint
+from xmodio.plant.values import format_value
+from xmodio.plant.views import PlantView, PointView, gaps_of
 
 Readings = dict[PointView, Reading[Any]]
 
@@ -24,16 +24,28 @@ def read(
     ] = None,
     json: Json = False,
 ) -> None:
-    """Read a plant's points once. No output is written, and no safe value.
+    """Read a plant's points once.
+
+    No output is written, and no safe value. But reading a PCF8591 drives an analog output that
+    has floated since power-on to 0 V; with `output = false`, it switches a running one off.
 
     Example: xmodio read plant.toml door level
     """
     # With keep_trying, a missing port costs its own points only.
-    plant = attach(file, names) or load(
-        file, safe_values=False, keep_trying=True, points=names or None
+    plant = attach(file, names) or Blueprint(file, safe_values=False, keep_trying=True).build(
+        names or None
     )
+    if not plant.points:
+        output.note(f"warning: {file} has no points; add a table [points.NAME]")
     readings = service.run(_read(plant))
     _say(readings, json)
+    for point, reading in readings.items():
+        if (gaps := gaps_of(point)) is None or reading.quality is Quality.BAD:
+            continue
+        if isinstance(plant, Plant):
+            output.note(f"{point.name!r} is a counter: only `xmodio serve` keeps a total")
+        elif gaps:
+            output.note(f"warning: {point.name!r} may have missed up to {gaps} pulses")
     failures: dict[str, list[str]] = {}
     for point, reading in readings.items():
         if reading.quality is Quality.BAD:
@@ -57,32 +69,44 @@ def _write(
     name: Annotated[str, typer.Argument(metavar="POINT", help="An output.")],
     # A list, or else a surplus word would be taken for a subcommand.
     words: Annotated[
-        list[str], typer.Argument(metavar="VALUE", help="on, off, or such as 2.5, 0x27 or 0b101.")
-    ],
+        list[str] | None,
+        typer.Argument(metavar="VALUE", help="on, off, or such as 2.5, 0x27 or 0b101."),
+    ] = None,
+    duration: Annotated[
+        str | None,
+        typer.Option("--for", metavar="TIME", help="Switch on for this long, such as 2s or 5min."),
+    ] = None,
     json: Json = False,
 ) -> None:
-    """Set one output. It stays so afterwards, and no other output changes.
+    """Set one output, for good or for a time.
 
-    Example: xmodio write plant.toml pump on
+    With --for, the command stays until the output is off again; Ctrl-C switches it off at once.
+    An output that has `max_on` is switched on only with --for, or while `xmodio serve` runs.
+
+    No safe value is written. Other outputs stay as they are, with two exceptions: those that are
+    interlocked with this one are switched off first, and on a PCF8574 a pin that its load holds
+    low is then driven low.
+
+    Example: xmodio write plant.toml pump on --for 2s
     """
-    text, *surplus = words
-    if surplus:
-        raise ValueError(f"write takes one value, with no unit; {surplus[0]!r} is too much")
-    plant: PlantView = attach(file, [name]) or load(file, safe_values=False, points=[name])
-    point = plant.points[name]
-    if not point.writable:
-        raise ValueError(f"{point.name!r} is an input, and cannot be written")
-    value = parse_value(point, text)
+    seconds = None if duration is None else arguments.seconds("--for", duration)
+    order = writing.prepare(file, name, _one_value(name, words or [], seconds), seconds)
+    reading = service.run(order.carry_out())
+    _say({order.point: reading}, json, switched_off=order.switched_off)
 
-    async def send() -> Readings:
-        async with plant:
-            await point.write(value)
-            reading = point.reading
-        # It was good when the device confirmed it, however long ago a busy machine makes that.
-        stale = reading.quality is Quality.STALE
-        return {point: attrs.evolve(reading, quality=Quality.GOOD) if stale else reading}
 
-    _say(service.run(send()), json)
+def _one_value(name: str, words: list[str], seconds: float | None) -> str:
+    for word in (name, *words):
+        if word.startswith("--"):
+            raise ValueError(f"{word!r} is too much: `xmodio write --help` lists the options")
+    if len(words) > 1:
+        raise ValueError(
+            f"write takes one value, with no unit; {words[1]!r} is too much. "
+            "A time goes after --for"
+        )
+    if not words and seconds is None:
+        raise ValueError("Missing argument 'VALUE', as in: xmodio write plant.toml pump on")
+    return words[0] if words else "on"
 
 
 async def _read(plant: PlantView) -> Readings:
@@ -95,10 +119,18 @@ async def _read(plant: PlantView) -> Readings:
         async for point, reading in updates:
             if reading.quality is not Quality.STALE:
                 readings[point] = reading
+        readings = {point: _without_count(point, reading) for point, reading in readings.items()}
     return readings
 
 
-def _say(readings: Readings, json: bool) -> None:
+def _without_count(point: PointView, reading: Reading[Any]) -> Reading[Any]:
+    """A counter of our own has counted for a moment only, and its 0 would pass for the total."""
+    if gaps_of(point) is None or reading.quality is Quality.BAD:
+        return reading
+    return Reading(None, Quality.UNKNOWN, reading.timestamp)
+
+
+def _say(readings: Readings, json: bool, **more: object) -> None:
     # The poller keeps a bad point's last good value, but here it would pass as the answer.
     values = {p: None if r.quality is Quality.BAD else r.value for p, r in readings.items()}
     if not json:
@@ -115,6 +147,7 @@ def _say(readings: Readings, json: bool) -> None:
             "time": datetime.datetime.fromtimestamp(reading.timestamp, datetime.UTC).isoformat(),
             "error": None if reading.error is None else str(reading.error),
         }
+        | ({} if values[point] is None or gaps_of(point) is None else {"gaps": gaps_of(point)})
         for point, reading in readings.items()
     }
-    output.say_json({"version": 1, "points": described})
+    output.say_json({"version": 1, "points": described, **more})

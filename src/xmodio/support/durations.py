@@ -26,3 +26,11 @@ def parse_duration(text: str) -> float:
     if re.search(r",[0-9]", word):
         hint = "it has a decimal comma or a thousands separator; write numbers as 1234.5"
     raise ValueError(f'must be seconds, or a duration such as "20ms", not {text!r}: {hint}')
+
+
+def format_duration(seconds: float) -> str:
+    """A time as it would be typed, such as "300ms", "90s" or "2h"."""
+    for unit in ("d", "h", "min"):
+        if seconds and seconds % _UNITS[unit][0] == 0:
+            return f"{seconds / _UNITS[unit][0]:.12g}{unit}"
+    return f"{seconds * 1000:.12g}ms" if 0 < seconds < 1 else f"{seconds:.12g}s"
