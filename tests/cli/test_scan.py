@@ -3,6 +3,8 @@ import json
 import re
 import tomllib
 
+import pytest
+
 import xmodio
 from tests.plant.files import written
 from tests.support import cli, requests_seen
@@ -68,3 +70,20 @@ async def test_a_stuck_bus():
 
     result = await scan(Stuck())
     assert (result.code, "SDA is held low" in result.err) == (1, True)
+
+
+def test_the_plant_file_is_saved_once_and_never_overwritten(tmp_path):
+    file = tmp_path / "plant.toml"
+    assert cli("scan", "sim://i2c-modem", "-o", file).code == 0
+    assert file.read_text("utf-8") == cli("scan", "sim://i2c-modem", "--plant").out
+    file.write_text("mine")
+    again = cli("scan", "sim://i2c-modem", "--plant", "-o", file)
+    assert (again.code, "exists already" in again.err, file.read_text()) == (2, True, "mine")
+
+
+@pytest.mark.parametrize(("url", "code"), [("sim://i2c-modem?cards=", 1), ("/no/such/port", 3)])
+def test_a_scan_that_fails_leaves_no_file(tmp_path, url, code):
+    assert (cli("scan", url, "-o", tmp_path / "plant.toml").code, [*tmp_path.iterdir()]) == (
+        code,
+        [],
+    )

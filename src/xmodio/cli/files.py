@@ -23,6 +23,14 @@ def check_writable(path: Path, *, replace: bool) -> None:
         pass
 
 
+def check_new(path: Path) -> None:
+    """Like `check_writable`, for a file that people edit: no option replaces it."""
+    user_paths.refuse_device(path)
+    if os.path.lexists(path) and not path.is_dir():
+        raise FileFormatError(f"{path}: exists already, and is left as it is; choose another name")
+    check_writable(path, replace=False)
+
+
 @contextlib.contextmanager
 def drafted(path: Path, *, replace: bool) -> Iterator[Path]:
     """Gives a file to write, in a scratch folder. It becomes `path` if the block succeeds."""

@@ -6,15 +6,19 @@ from typing import Annotated
 import typer
 
 from xmodio import DeviceError, I2CModem, service
-from xmodio.cli import output
+from xmodio.cli import output, plant_output
 from xmodio.cli.arguments import Baudrate, Json, Timeout, Url, link_options
+from xmodio.cli.plant_output import NewPlantFile
 from xmodio.plant.starter import chips_at, starter_plant
 from xmodio.protocol.i2c_modem import UNRESERVED_ADDRESSES
+
+_NO_CARD = "The modem answers, but no card does. Check the cards' power and bus cable."
 
 
 def scan(
     url: Url,
     plant: Annotated[bool, typer.Option("--plant", help="Print a starter plant file.")] = False,
+    file: NewPlantFile = None,
     speed: Annotated[int | None, typer.Option(help="The bus clock in Hz, if not 43000.")] = None,
     baudrate: Baudrate = None,
     timeout: Timeout = None,
@@ -22,10 +26,11 @@ def scan(
 ) -> None:
     """Find the cards behind an I2C-Modem. This only reads.
 
-    Example: xmodio scan /dev/ttyUSB0 --plant > plant.toml
+    Example: xmodio scan /dev/ttyUSB0 -o plant.toml
     """
-    if plant and json:
-        raise ValueError("choose either --plant or --json")
+    if json and (plant or file):
+        raise ValueError("choose either --plant or --json; -o is for the plant file")
+    plant_output.check(file)
     options = link_options(baudrate, timeout)
     if speed is not None:
         options["speed"] = speed
@@ -36,8 +41,10 @@ def scan(
             for address, types in chips_at(found).items()
         ]
         output.say_json({"version": 1, "chips": cards})
-    elif plant:
-        output.say(starter_plant(url, options, found))
+    elif file and not found:
+        raise DeviceError(f"{file} was not written. {_NO_CARD}")
+    elif plant or file:
+        plant_output.deliver(starter_plant(url, options, found), file)
     else:
         output.say("\n".join(_grid(found)))
         if found:
@@ -45,7 +52,7 @@ def scan(
             rows = (_row(address, types) for address, types in chips_at(found).items())
             output.say_table(("address", "Horter (write/read)", "may be"), rows)
     if not found:
-        output.note("The modem answers, but no card does. Check the cards' power and bus cable.")
+        output.note(_NO_CARD)
 
 
 async def _scan(modem: I2CModem) -> list[int]:

@@ -16,7 +16,12 @@ from xmodio.plant import load
 def panel(
     plant: PlantFile,
     read_only: Annotated[
-        bool, typer.Option("--read-only", help="Change no output, not even to its safe value.")
+        bool,
+        typer.Option(
+            "--read-only",
+            help="Write no output: no key does, nor safe, restore, max_on or an interlock. "
+            "Polling a PCF8591 still drives a floating analog output to 0 V.",
+        ),
     ] = False,
     keep_trying: KeepTrying = False,
 ) -> None:
