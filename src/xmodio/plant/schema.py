@@ -38,6 +38,7 @@ class DeviceKeys:
     dtr: bool | None = None
     rts: bool | None = None
     keep_trying: bool | None = None
+    trace: str | None = None
 
 
 @attrs.frozen(kw_only=True)
