@@ -22,6 +22,7 @@ _COMMANDS = {
     "demo": "demo:demo",
     "ports": "ports:ports",
     "info": "info:info",
+    "doctor": "doctor:doctor",
     "scan": "scan:scan",
     "check": "check:check",
     "read": "points:read",
