@@ -57,13 +57,14 @@ async def test_polling_outlasts_an_unplugged_port_and_a_blocked_log(wine):
     program = """
 import logging, sys
 from xmodio.sync import MCB537, Poller
-with MCB537.open(sys.argv[1], timeout=5) as board, Poller() as poller:
-    log = logging.getLogger("xmodio")
-    for _ in range(500):  # nobody reads standard error
-        log.warning("x" * 1000)
+with MCB537.open(sys.argv[1], timeout=5) as board:
+    poller = Poller()
     changes = poller.add("a", board.port("A")).changes()
-    for wanted in ("good", "bad", "good"):
-        print(next(r for r in changes if r.quality.value == wanted).quality.value, flush=True)
+    with poller:
+        for _ in range(500):  # nobody reads standard error
+            logging.getLogger("xmodio").warning("x" * 1000)
+        for wanted in ("good", "bad", "good"):
+            print(next(r for r in changes if r.quality.value == wanted).quality.value, flush=True)
 """
     sim = MCB537Simulator()
     async with sim.serve_pty() as pty:
