@@ -8,7 +8,7 @@ from contextlib import AbstractAsyncContextManager
 from typing import TypeAlias, TypeVar
 
 from xmodio.sim import serving
-from xmodio.sim.faults import PARITY_ERROR, Direction, Faults
+from xmodio.sim.faults import PARITY_ERROR, Direction, Faults, LineFaults
 from xmodio.sim.line import SimulatedLine
 from xmodio.support import checks, clock
 from xmodio.transport.base import LineSettings, Transport
@@ -36,14 +36,13 @@ class Simulator(abc.ABC):
     def __init__(self, name: str, settings: LineSettings, *, timing: bool = False) -> None:
         checks.integer("baudrate", settings.baudrate, 50, 4_000_000)
         self.name = name
-        self.faults = Faults()
+        faults = LineFaults()
+        self.faults: Faults = faults
         self.powered = True
         self.transcript: collections.deque[tuple[Direction, bytearray]] = collections.deque(
             maxlen=1000
         )
-        self._line = SimulatedLine(
-            settings, checks.boolean("timing", timing), self.faults, self._take
-        )
+        self._line = SimulatedLine(settings, checks.boolean("timing", timing), faults, self._take)
         self._socket = serving.Socket(self._line)
         self._collected: bytearray | None = None
 

@@ -88,7 +88,11 @@ class Faults:
         position = self._passed[fault.direction] + checks.integer("at", at, 0, 2**62)
         self._planned.setdefault((fault.direction, position), []).append(fault)
 
-    def _spoil(self, direction: Direction, data: bytes, parity: bool) -> list[tuple[float, int]]:
+
+class LineFaults(Faults):
+    """The line's side of `Faults`: it carries out what the user has planned."""
+
+    def spoil(self, direction: Direction, data: bytes, parity: bool) -> list[tuple[float, int]]:
         """Each byte that arrives, after its extra delay. It may be `PARITY_ERROR`."""
         if self.silent:
             return []

@@ -4,9 +4,10 @@ import collections
 import math
 import re
 from collections.abc import Callable
-from typing import Literal
+from typing import Any, Literal
 
 from xmodio.sim.base import HISTORY_LENGTH, Signal, Simulator, sample
+from xmodio.support import checks, clock
 from xmodio.transport.base import LineSettings
 
 _OUTPUTS = "ABCEFGH"
@@ -20,6 +21,37 @@ _SYNTAX_ERRORS = {
     "#IH": 8, "#": 2, "!O": 30, "!I": 40, "!S": 50, "!B": 60, "!A": 70,
     "!W": 80, "!RW": 80, "!RO": 80, "!R": 90, "!": 20,
 }  # fmt: skip
+_LINE_ENDS = {"none": "{}", "before": "\r\n{}", "after": "{}\r\n", "both": "\r\n{}\r\n"}
+
+_SINGLE_READINGS: dict[str, dict[str, Any]] = {
+    "other spellings": {"other_commands": True, "other_replies": True},
+    "idle bits": {"idle_bits": 1},
+    "CR LF after": {"line_ends": "after"},
+    "CR LF before": {"line_ends": "before"},
+    "CR LF around": {"line_ends": "both"},
+    "lower case": {"lower_case": True},
+    "keeps commas": {"keeps_commas": True},
+    "short echo": {"short_echo": True},
+    "stray errors": {"stray_errors": True},
+    "late errors": {"late_errors": True},
+    "start restarts": {"start_restarts": True},
+    "deaf while sending": {"deaf_while_sending": True},
+    "refuses latch": {"refuses_latch": True},
+    "lacks OPTOOUT-32": {"lacks_optoout": True},
+    "declaring resets": {"declaring_resets": True},
+    "declares once": {"declares_once": True},
+    "slow watchdog": {"watchdog_period": 1.1},
+    "talkative watchdog": {"watchdog_period": 1.1, "talkative_watchdog": True},
+    "slow reset": {"reset_time": 1.5},
+}
+# Each way to read the manual, as keyword arguments of the simulator.
+READINGS: dict[str, dict[str, Any]] = {
+    "default": {},
+    **_SINGLE_READINGS,
+    "all at once": {
+        key: value for each in _SINGLE_READINGS.values() for key, value in each.items()
+    },
+}
 
 
 class _RefusedError(Exception):
@@ -30,8 +62,28 @@ class MCB537Simulator(Simulator):
     """`inputs` has the levels that the outside gives A-D, and `analog` the volts on D's pins.
 
     `latches` is what was written, and `history` has each change as (time, port, value).
-    `other_commands` takes RSYSTAT, IAR and IHO032 in place of the first spellings, and
-    `other_replies` answers in the manual's second forms. `moving` animates some inputs.
+    `moving` animates some inputs, and with `echo` the adapter sends back all that the host sends.
+
+    The other options are readings of what the manual leaves open:
+
+    - `other_commands`: it takes RSYSTAT, IAR and IHO032 in place of the first spellings.
+    - `other_replies`: it answers in the manual's second forms.
+    - `idle_bits`: the gap between its characters, with `timing`.
+    - `line_ends`: where CR LF stands in a reply.
+    - `lower_case`: the hex digits of its replies are small letters.
+    - `keeps_commas`: `%IS` has the commas of ports that were not latched.
+    - `short_echo`: an echo leaves out what followed the valid command.
+    - `stray_errors`: each character outside a command gets error 0001.
+    - `late_errors`: errors 0105 and 1188 wait for the command's `$`.
+    - `start_restarts`: `!` or `#` within a command begins a new one.
+    - `deaf_while_sending`: what arrives during a reply is lost, with `timing`.
+    - `refuses_latch`: with an OPTOIO-8, `!S` and `!IS` get error 0508.
+    - `lacks_optoout`: it does not know the OPTOOUT-32.
+    - `declaring_resets`: declaring a module resets the module's ports.
+    - `declares_once`: a second declaration is refused, as the module's ports are taken.
+    - `watchdog_period`: the seconds for which it hangs after `!WDGTTEST$`.
+    - `talkative_watchdog`: it echoes that test, works on until the reset, and then announces it.
+    - `reset_time`: the seconds for which it is deaf after `!RESSYSS$`.
     """
 
     def __init__(
@@ -42,6 +94,23 @@ class MCB537Simulator(Simulator):
         other_commands: bool = False,
         other_replies: bool = False,
         moving: bool = False,
+        echo: bool = False,
+        idle_bits: float = 0.0,
+        line_ends: Literal["none", "before", "after", "both"] = "none",
+        lower_case: bool = False,
+        keeps_commas: bool = False,
+        short_echo: bool = False,
+        stray_errors: bool = False,
+        late_errors: bool = False,
+        start_restarts: bool = False,
+        deaf_while_sending: bool = False,
+        refuses_latch: bool = False,
+        lacks_optoout: bool = False,
+        declaring_resets: bool = False,
+        declares_once: bool = False,
+        watchdog_period: float = 0.0,
+        talkative_watchdog: bool = False,
+        reset_time: float = 0.0,
     ) -> None:
         super().__init__("mcb537", LineSettings(baudrate, 7, "E"), timing=timing)
         self.inputs: dict[str, Signal[int]] = dict.fromkeys("ABCD", 0xFF)
@@ -53,8 +122,22 @@ class MCB537Simulator(Simulator):
         self.modules: list[str] = []
         self.lock: str | None = None
         self.sample_microseconds = 20
-        self._other_replies = other_replies
+        if line_ends not in _LINE_ENDS:
+            raise ValueError(f"line_ends must be one of {', '.join(_LINE_ENDS)}, not {line_ends!r}")
+        self._line.echo, self._line.idle_bits = echo, checks.number("idle_bits", idle_bits, 0)
+        self._other_replies, self._reply_form = other_replies, _LINE_ENDS[line_ends]
+        self._lower_case, self._keeps_commas = lower_case, keeps_commas
+        self._short_echo, self._stray_errors = short_echo, stray_errors
+        self._late_errors, self._start_restarts = late_errors, start_restarts
+        self._deaf_while_sending, self._refuses_latch = deaf_while_sending, refuses_latch
+        self._lacks_optoout, self._declaring_resets = lacks_optoout, declaring_resets
+        self._declares_once, self._talkative_watchdog = declares_once, talkative_watchdog
+        self._watchdog_period = checks.number("watchdog_period", watchdog_period, 0)
+        self._reset_time = checks.number("reset_time", reset_time, 0)
+        self._watchdog: clock.Timer | None = None
+        self._deaf_until = -math.inf
         self._frame: str | None = None
+        self._frame_error: int | None = None
         self._latched: dict[str, int] = {}
         self._commands = self._command_table(other_commands)
         if moving:
@@ -86,9 +169,9 @@ class MCB537Simulator(Simulator):
             "!I([A-D])": lambda port: self._value(f"I{port}", self._levels(port)),
             "!S([0-9A-F])": self._latch_inputs,
             "!IS": self._latched_inputs,
-            "!B([ABCEFGH])": lambda port: f"%B{port}:{self.latches[port]:02X}$",
-            "!A([0-7])": lambda n: f"%A{n}:{self._convert(int(n), 8, self.now()):02X}$",
-            "!AZ([0-7])": lambda n: f"%AZ{n}:{self._convert(int(n), 10, self.now()):03X}$",
+            "!B([ABCEFGH])": lambda port: f"%B{port}:{self._hex(self.latches[port])}$",
+            "!A([0-7])": lambda n: f"%A{n}:{self._analog_value(n, 8)}$",
+            "!AZ([0-7])": lambda n: f"%AZ{n}:{self._analog_value(n, 10)}$",
             f"!AN([0-7]){word}": self._burst,
             "!WDGTTEST": self._test_watchdog,
             "!RWDGTBL": lambda: None,
@@ -99,32 +182,63 @@ class MCB537Simulator(Simulator):
         return [(re.compile(pattern), action) for pattern, action in table.items()]
 
     def _restart(self) -> None:
-        for port in _OUTPUTS:
-            self._set(port, 0xFF * (port in "ABC"))
+        self._reset_ports(_OUTPUTS)
         self.modules, self.lock, self.sample_microseconds = [], None, 20
-        self._frame, self._latched = None, {}
+        self._frame, self._latched, self._deaf_until = None, {}, -math.inf
+        if self._watchdog is not None:
+            self._watchdog.cancel()
+            self._watchdog = None
+
+    def _reset_ports(self, ports: str) -> None:
+        for port in ports.replace("D", ""):
+            self._set(port, 0xFF * (port in "ABC"))
 
     def _parity_error(self) -> None:
-        self._frame = None
-        self._send(b"*1188$")
+        if self._is_listening():
+            self._spoil_frame(1188)
 
     def _receive(self, byte: int) -> None:
+        if not self._is_listening():
+            return
         character = chr(byte & 0x7F)
-        if self._frame is None:
-            self._frame = character if character in "!#" else None
+        if character in "!#" and (self._frame is None or self._start_restarts):
+            self._frame, self._frame_error = character, None
+        elif self._frame is None:
+            if self._stray_errors:
+                self._refuse(1)
         elif character == "$":
             frame, self._frame = self._frame, None
             try:
-                self._send(self._execute(frame).encode())
+                self._reply(self._execute(frame))
             except _RefusedError as refusal:
-                self._send(b"*%04d$" % refusal.args[0])
+                self._refuse(refusal.args[0])
         elif len(self._frame) == _LONGEST_COMMAND:
-            self._frame = None
-            self._send(b"*0105$")
+            self._spoil_frame(105)
         else:
             self._frame += character
 
+    def _is_listening(self) -> bool:
+        if self._deaf_while_sending and self._line.is_sending():
+            return False
+        return self.now() >= self._deaf_until
+
+    def _spoil_frame(self, code: int) -> None:
+        if self._late_errors:
+            self._frame_error = self._frame_error or code
+        else:
+            self._frame = None
+            self._refuse(code)
+
+    def _refuse(self, code: int) -> None:
+        self._reply(f"*{code:04d}$")
+
+    def _reply(self, text: str) -> None:
+        if text:
+            self._send(self._reply_form.format(text).encode())
+
     def _execute(self, frame: str) -> str:
+        if self._frame_error is not None:
+            raise _RefusedError(self._frame_error)
         if self.lock is not None:
             if not frame.startswith("!RWDGTBL" if self.lock == "timer" else "!ROWDGBL"):
                 raise _RefusedError(_LOCKS[self.lock])
@@ -132,15 +246,31 @@ class MCB537Simulator(Simulator):
         for pattern, action in self._commands:
             if match := pattern.match(frame):
                 reply = action(*match.groups())
-                return f"{frame}$" if reply is None else reply
+                return self._echo(match) if reply is None else reply
         raise _RefusedError(next(c for head, c in _SYNTAX_ERRORS.items() if frame.startswith(head)))
 
+    def _echo(self, command: re.Match[str]) -> str:
+        text = command[0] if self._short_echo else command.string
+        if self._lower_case and command.lastindex:  # an echoed command ends with its number
+            start, end = command.span(command.lastindex)
+            text = text[:start] + text[start:end].lower() + text[end:]
+        return f"{text}$"
+
+    def _hex(self, value: int, digits: int = 2) -> str:
+        return f"{value:0{digits}{'x' if self._lower_case else 'X'}}"
+
     def _declare(self, module: str) -> None:
+        if module == "OPTOOUT-32" and self._lacks_optoout:
+            raise _RefusedError(8)
+        for other in self.modules:
+            # Appendix E has no "ports taken" for the OPTOOUT-32.
+            may_repeat = other == module and (module == "OPTOOUT-32" or not self._declares_once)
+            if {*_MODULE_PORTS[other]} & {*_MODULE_PORTS[module]} and not may_repeat:
+                raise _RefusedError(_PORTS_TAKEN[other])
         if module not in self.modules:
-            for other in self.modules:
-                if {*_MODULE_PORTS[other]} & {*_MODULE_PORTS[module]}:
-                    raise _RefusedError(_PORTS_TAKEN[other])
             self.modules.append(module)
+        if self._declaring_resets:
+            self._reset_ports(_MODULE_PORTS[module])
 
     def _set_interval(self, text: str) -> None:
         if int(text, 16) % 2 or int(text, 16) < 20:
@@ -173,15 +303,25 @@ class MCB537Simulator(Simulator):
         return sample(self.inputs[port], self.now()) & self.latches.get(port, 0xFF)
 
     def _value(self, head: str, value: int) -> str:
-        return f"%{head}{'' if self._other_replies else ':'}{value:02X}$"
+        return f"%{head}{'' if self._other_replies else ':'}{self._hex(value)}$"
 
     def _latch_inputs(self, text: str) -> None:
+        self._check_latch_allowed()
         chosen = [port for bit, port in enumerate("ABCD") if int(text, 16) >> bit & 1]
         self._latched = {port: self._levels(port) for port in chosen}
 
     def _latched_inputs(self) -> str:
-        values = ",".join(f"{port}{value:02X}" for port, value in self._latched.items())
+        self._check_latch_allowed()
+        fields = {port: port + self._hex(value) for port, value in self._latched.items()}
+        values = ",".join(fields.get(p, "") for p in ("ABCD" if self._keeps_commas else fields))
         return f"%IS{values}{',' * self._other_replies}$"
+
+    def _check_latch_allowed(self) -> None:
+        if self._refuses_latch and "OPTOIO-8" in self.modules:
+            raise _RefusedError(508)
+
+    def _analog_value(self, channel: str, bits: int) -> str:
+        return self._hex(self._convert(int(channel), bits, self.now()), math.ceil(bits / 4))
 
     def _convert(self, channel: int, bits: int, when: float) -> int:
         code = round(sample(self.analog[channel], when) / 5 * (1 << bits))
@@ -193,17 +333,29 @@ class MCB537Simulator(Simulator):
             raise _RefusedError(75)
         codes = bytes(self._convert(int(channel), 8, start + n * step) for n in range(count))
         self._keep_busy(count * step)
-        return f"%AN{channel}:{codes.hex(',').upper()}$"
+        return f"%AN{channel}:{','.join(map(self._hex, codes))}$"
 
-    def _test_watchdog(self) -> str:
+    def _test_watchdog(self) -> str | None:
+        if not self._watchdog_period or self._collected is not None:  # `exchange` cannot wait
+            self._watchdog_fires()
+        elif self._watchdog is None:
+            due = self.now() + self._watchdog_period
+            self._watchdog = clock.call_at(due, self._watchdog_fires)
+            self._deaf_until = -math.inf if self._talkative_watchdog else math.inf
+        return None if self._talkative_watchdog else ""
+
+    def _watchdog_fires(self) -> None:
         self.watchdog_reset()
-        return ""
+        if self._talkative_watchdog:
+            self._refuse(_LOCKS["timer"])
 
     def _reset(self) -> str | None:
         self._restart()
+        if self._reset_time and self._collected is None:
+            self._deaf_until = self.now() + self._reset_time
         return "!RESSYS$" if self._other_replies else None
 
     def _status(self) -> str:
         values = {**self.latches, "D": self._levels("D")}
-        text = ",".join(f"{port}{values[port]:02X}" for port in "ABCDEFGH")
+        text = ",".join(port + self._hex(values[port]) for port in "ABCDEFGH")
         return f"%{text.replace(',G', 'G') if self._other_replies else text}$"
