@@ -22,12 +22,17 @@ def _patience(how):
 
 
 @contextlib.asynccontextmanager
-async def board_rig(how="memory", *, driver=None, **options):
+async def board_rig(how="memory", *, driver=None, greeted=True, **options):
+    """A board, past its first contact if `greeted`."""
     sim = MCB537Simulator(**options)
     async with (
         reach(sim, how) as port,
         xmodio.MCB537.open(port, **_patience(how), **driver or {}) as board,
     ):
+        if greeted:
+            await board._link.run((step for step in ()), "nothing")
+            board._link._counters.bytes_sent = board._link._counters.bytes_received = 0
+            sim.transcript.clear()
         yield SimpleNamespace(sim=sim, board=board)
 
 

@@ -5,12 +5,15 @@ import xmodio
 from tests.rigs import board_rig
 from tests.support import requests_seen
 from xmodio.sim import MCB537Simulator
+from xmodio.sim.mcb537 import READINGS
 
 
-@pytest.fixture(params=["memory", "pty", "other spellings"])
+@pytest.fixture(
+    params=["pty", *(pytest.param(name, marks=pytest.mark.virtual_time) for name in READINGS)]
+)
 async def rig(request):
-    other = request.param == "other spellings"
-    async with board_rig(request.param, other_commands=other, other_replies=other) as rig:
+    async with board_rig(request.param, greeted=False, **READINGS.get(request.param, {})) as rig:
+        rig.reading = READINGS.get(request.param, {})
         yield rig
 
 
@@ -66,8 +69,9 @@ async def test_a_failing_progress_callback_does_not_break_the_burst(rig):
 
 async def test_modules(rig):
     await rig.board.declare("OPTOIN-32")
-    await rig.board.declare("OPTOOUT-32")
-    assert rig.sim.modules == ["OPTOIN-32", "OPTOOUT-32"]
+    if not rig.reading.get("lacks_optoout"):
+        await rig.board.declare("OPTOOUT-32")
+        assert rig.sim.modules == ["OPTOIN-32", "OPTOOUT-32"]
     requests_seen(rig.sim)
     for forbidden in (rig.board.write_port("A", 0), rig.board.clear_ports("CE")):
         with pytest.raises(ValueError, match="input of OPTOIN-32"):
@@ -112,7 +116,7 @@ async def test_the_watchdog_test_locks_the_board():
 
 @pytest.mark.virtual_time
 async def test_modules_given_to_open_are_declared_before_the_first_request():
-    async with board_rig(driver={"modules": ["optoio8"]}) as rig:
+    async with board_rig(driver={"modules": ["optoio8"]}, greeted=False) as rig:
         await rig.board.read_port("C")
         assert requests_seen(rig.sim)[-2:] == [b"#IHOIO8$", b"!IC$"]
 
@@ -154,7 +158,7 @@ async def test_channels(rig):
     ],
 )
 async def test_wrong_arguments_raise_before_a_byte_is_sent(call, error, text):
-    async with board_rig() as rig:
+    async with board_rig(greeted=False) as rig:
         with pytest.raises(error, match=text):
             await call(rig.board)
         assert rig.board.statistics.bytes_sent == 0

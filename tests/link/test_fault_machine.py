@@ -3,12 +3,15 @@
 import asyncio
 import contextlib
 
+import pytest
+from hypothesis import settings
 from hypothesis import strategies as st
-from hypothesis.stateful import rule
+from hypothesis.stateful import rule, run_state_machine_as_test
 
 import xmodio
 from tests.devices.test_against_models import Machine
 from tests.rigs import board_rig, modem_rig
+from xmodio.sim.mcb537 import READINGS
 
 byte = st.integers(0, 255)
 direction = st.sampled_from(["request", "reply"])
@@ -76,8 +79,8 @@ class FaultMachine(Machine):
 
 
 class BoardFaults(FaultMachine):
-    def __init__(self):
-        super().__init__(board_rig(timing=True))
+    def __init__(self, reading):
+        super().__init__(board_rig(timing=True, driver={"modules": ["OPTOIO-8"]}, **reading))
         self.board = self.rig.board
         self.run(self.board.status())
         self.allowed = {port: {0} for port in "EF"}
@@ -165,5 +168,12 @@ class ModemFaults(FaultMachine):
             )
 
 
-TestBoardFaults = BoardFaults.TestCase
+@pytest.mark.parametrize("name", READINGS)
+def test_board_faults(name):
+    # A full run for each reading would take minutes.
+    share = 1 if name in ("default", "all at once") else 10
+    examples = settings(max_examples=max(settings.default.max_examples // share, 1))
+    run_state_machine_as_test(lambda: BoardFaults(READINGS[name]), settings=examples)
+
+
 TestModemFaults = ModemFaults.TestCase

@@ -205,7 +205,8 @@ async def test_a_port_that_takes_no_more_bytes_counts_as_lost_and_closes():
         with contextlib.suppress(BlockingIOError):
             while True:
                 os.write(slave, b"x")
-        with pytest.raises(xmodio.XmodioError, match="may have happened"):
+        # The first probe meets the full port, so the write itself is never sent.
+        with pytest.raises(xmodio.XmodioError, match="was not sent"):
             await board.write_port("E", 1)
     os.close(master)
     os.close(slave)

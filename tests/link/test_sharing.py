@@ -198,7 +198,7 @@ async def test_noise_in_a_burst_never_lets_samples_reach_the_next_call():
 
 
 async def test_closing_fails_the_calls_that_wait():
-    async with board_rig(timing=True) as rig:
+    async with board_rig(timing=True, greeted=False) as rig:
         calls = [asyncio.create_task(rig.board.read_burst(0, 32768)) for _ in range(2)]
         await asyncio.sleep(1)
     assert asyncio.get_running_loop().time() == pytest.approx(2)

@@ -8,6 +8,7 @@ from tests.support import ScriptedDevice
 pytestmark = pytest.mark.virtual_time
 
 STATUS = dict(zip("ABCDEFGH", range(1, 9), strict=True))
+GREETING = (b"#" + b" " * 16, b"*0105$")
 INTERVAL = (b"#IRAD0014$", b"#IRAD0014$")
 
 
@@ -16,7 +17,7 @@ def echo(frame):
 
 
 async def play(call, *exchanges):
-    device = ScriptedDevice(*exchanges)
+    device = ScriptedDevice(GREETING, *exchanges)
     async with xmodio.MCB537.open(device) as board:
         result = await call(board)
     device.assert_played()

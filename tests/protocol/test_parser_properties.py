@@ -14,12 +14,16 @@ from xmodio.sim import ChipModel, I2CModemSimulator, MCB537Simulator
 from xmodio.transport import LineSettings, Transport
 
 byte = st.integers(0, 255)
+REPLY_FORMS = {
+    **dict.fromkeys(("other_replies", "lower_case", "keeps_commas"), st.booleans()),
+    "line_ends": st.sampled_from(["none", "before", "after", "both"]),
+}
 
 
 @st.composite
 def board_exchanges(draw):
     """A request, the simulator's reply, and what that must decode to."""
-    sim = MCB537Simulator(other_replies=draw(st.booleans()))
+    sim = MCB537Simulator(**{option: draw(values) for option, values in REPLY_FORMS.items()})
     sim.inputs = {port: draw(byte) for port in "ABCD"}
     output, value, channel = draw(st.sampled_from("EFGH")), draw(byte), draw(st.integers(0, 7))
     letters = "".join(sorted(draw(st.sets(st.sampled_from("ABCD"), min_size=1))))

@@ -127,7 +127,7 @@ class MCB537(_Device):
     def read_port(self, port: str) -> int:
         """The pin levels of A-D. A pin of A-C works as an input only while it is written high."""
     def read_ports(self, ports: Iterable[str]='ABCD') -> Mapping[str, int]:
-        """The pin levels of several of A-D, latched at one instant."""
+        """The pin levels of several of A-D, latched at one instant. A module may bar that."""
     def read_back(self, port: str) -> int:
         """The value last written to any port but D."""
     def status(self) -> Mapping[str, int]:

@@ -1,18 +1,18 @@
 """What the driver knows about its board, and the scripts that keep that knowledge true."""
 
-import contextlib
 import itertools
 import logging
-from collections.abc import Callable, Mapping, Sequence
+import math
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Literal, TypeAlias, TypeVar
 
 from xmodio.channels import Change, Targets, tracked
 from xmodio.devices.latch import Latch
-from xmodio.driver import Listen, Request, Script, ask
-from xmodio.errors import DeviceError, ProtocolError, WatchdogError, XmodioError
+from xmodio.driver import Request, Script, ask
+from xmodio.errors import DeviceError, WatchdogError, XmodioError
 from xmodio.link.link import Link
 from xmodio.link.wire import mark_unconfirmed
-from xmodio.protocol.mcb537 import error_codes, ports, requests
+from xmodio.protocol.mcb537 import error_codes, ports, replies, requests
 from xmodio.protocol.mcb537.ports import MODULE_PORTS, MCB537Module
 
 T = TypeVar("T")
@@ -20,6 +20,10 @@ Action: TypeAlias = Literal["P", "B", "C"]
 log = logging.getLogger("xmodio.devices")
 
 DEFAULT_INTERVAL = 20
+# The seconds that a reset or the watchdog may take. The manual states neither.
+LONGEST_RESTART = 5.0
+# One refusal of the latch commands may be noise.
+_LATCH_REFUSALS = 2
 _ALREADY_DECLARED = {MCB537Module.OPTOIN_32: 591, MCB537Module.OPTOIO_8: 592}
 
 
@@ -31,6 +35,8 @@ class Board:
         self.interval = DEFAULT_INTERVAL
         self.settings_due = False
         self.locked = False
+        self.restarting_until = -math.inf
+        self._latch_refusals = 0
         self._understood: set[bytes] = set()
         self._spellings: dict[tuple[str, ...], str] = {}
 
@@ -105,7 +111,32 @@ class Board:
             yield from self.ask(requests.latch(letters))
             return (yield from self.ask(requests.read_latched(letters)))
 
-        return self.link.retried(group)
+        try:
+            return (yield from self.link.retried(group))
+        except DeviceError as error:
+            if error_codes.is_barred_by_module(error):
+                error.args = (f"{error}. Read the ports one by one, with read_port()",)
+            raise
+
+    def read_cheaply(self, letters: str) -> Script[dict[str, int]]:
+        """Several ports' levels: latched together, or one by one where the board refuses that."""
+        if self._latch_refusals < _LATCH_REFUSALS:
+            try:
+                levels = yield from self.read_together(letters)
+            except DeviceError as error:
+                barred = error_codes.is_barred_by_module(error)
+                if self.link.replays_first_release or not (
+                    barred or error_codes.is_syntax_error(error)
+                ):
+                    raise
+                self._latch_refusals += _LATCH_REFUSALS if barred else 1
+            else:
+                self._latch_refusals = 0
+                return levels
+        levels = {}
+        for port in letters:
+            levels[port] = yield from self.ask(requests.read_port(port))
+        return levels
 
     def read_back(self, port: str) -> Script[int]:
         value = yield from self.ask(requests.read_back(port))
@@ -125,49 +156,34 @@ class Board:
     def declare(self, module: MCB537Module) -> Script[None]:
         self.check_module_fits(module)
         try:
-            yield from self._spelled(
-                requests.MODULE_SPELLINGS[module], lambda text: requests.declare(module, text)
-            )
+            yield from self._declare(module)
         except DeviceError as error:
-            if error.code != _ALREADY_DECLARED.get(module):
+            if not error_codes.is_syntax_error(error) or self.link.replays_first_release:
                 raise
+            yield from self._declare(module, refused_before=True)
         if module not in self.modules:
             self.modules.append(module)
+        if self._drives_outputs() and not self.link.replays_first_release:
+            self._compare((yield from self.raw_status()), f"since {module} was declared")
 
     def send_interval(self, microseconds: int) -> Script[None]:
         return self._spelled(
             requests.INTERVAL_SPELLINGS, lambda text: requests.sample_interval(microseconds, text)
         )
 
-    def restore_settings(self) -> Script[None]:
+    def restore_settings(self, still_declared: Collection[MCB537Module] = ()) -> Script[None]:
         for module in self.modules:
-            yield from self.declare(module)
+            if module not in still_declared:
+                yield from self.declare(module)
         if self.interval != DEFAULT_INTERVAL:
             yield from self.send_interval(self.interval)
         self.settings_due = False
 
     def reset(self) -> Script[None]:
+        self.restarting_until = self.link.now() + LONGEST_RESTART  # its echo may be lost
         yield from self._write(requests.reset(), self.reset_targets())
         self.modules.clear()
-        self.interval = DEFAULT_INTERVAL
-
-    def trigger_watchdog(self) -> Script[None]:
-        # No reply is documented, so whatever comes is let pass.
-        yield Listen(requests.WATCHDOG_TEST, wait=self.link.timeout, quiet=self.link.quiet_time)
-        if (yield from self._lock_code()) is None:
-            raise ProtocolError(f"{self.link.name}: the watchdog test did not reset the board")
-
-    def unlock(self) -> Script[None]:
-        for _ in range(2):  # both watchdogs may have fired
-            code = yield from self._lock_code()
-            if code is None:
-                break
-            with contextlib.suppress(WatchdogError):
-                yield requests.unlock(code)
-        else:
-            yield requests.read_back("E")  # raises if it is locked still
-        self.locked = False
-        yield from self.restore_settings()
+        self.interval, self._latch_refusals = DEFAULT_INTERVAL, 0
 
     def note_lock(self, error: DeviceError) -> None:
         if not self.locked:
@@ -176,26 +192,51 @@ class Board:
         for port, value in ports.RESET_STATE.items():
             self.latches[port].observe(value, self.link.asked_at())
 
+    def note_lock_in(self, heard: bytes) -> bool:
+        """Whether the answer to a probe shows a watchdog's lock."""
+        for refusal in replies.refusals(heard):
+            if isinstance(refusal, WatchdogError):
+                refusal.args = (f"{self.link.name}: {refusal}",)
+                self.note_lock(refusal)
+                return True
+        return False
+
     def observe(self, values: Mapping[str, int]) -> bool:
         """Compare the board's latches with ours, and say whether it has lost outputs."""
+        lost = self._compare(values, "as after a power cut")
+        self.settings_due |= lost
+        return lost
+
+    def _compare(self, values: Mapping[str, int], cause: str) -> bool:
         at, shown = self.link.asked_at(), [port for port in ports.WRITABLE if port in values]
         lost = [port for port in shown if self.latches[port].observe(values[port], at)]
         if lost:
-            self.settings_due = True
-            log.warning(
-                "%s: port %s no longer holds what was written, as after a power cut",
-                self.link.name,
-                ", ".join(lost),
-            )
+            name, letters = self.link.name, ", ".join(lost)
+            log.warning("%s: port %s no longer holds what was written, %s", name, letters, cause)
         return bool(lost)
 
-    def _lock_code(self) -> Script[int | None]:
+    def _drives_outputs(self) -> bool:
+        """Whether a reset of the ports would undo a write of ours."""
+        return any(
+            latch.unconfirmed or latch.written & (latch.value ^ ports.RESET_STATE[port])
+            for port, latch in self.latches.items()
+        )
+
+    def _declare(self, module: MCB537Module, refused_before: bool = False) -> Script[None]:
+        spellings = requests.MODULE_SPELLINGS[module]
         try:
-            yield requests.read_back("E")
-        except WatchdogError as error:
-            self.note_lock(error)
-            return error.code
-        return None
+            yield from self._spelled(spellings, lambda text: requests.declare(module, text))
+        except DeviceError as error:
+            if error.code == _ALREADY_DECLARED.get(module):
+                return
+            if not refused_before or not error_codes.is_syntax_error(error):
+                raise
+            raise DeviceError(
+                f"{self.link.name}: the board's firmware does not know the {module}, or not beside "
+                f"a module that is declared already: it answers each declaration with error "
+                f"{error.code:04d}. The ports work without one, so leave the module out",
+                error.code,
+            ) from None
 
     def _write(self, request: Request[None], targets: Targets) -> Script[None]:
         return self.link.retried(lambda: tracked(self.ask(request), targets, self.link.asked_at))

@@ -1,11 +1,15 @@
 """The MCB-537 in plant files, `xmodio info` and `xmodio bench`."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from xmodio.devices.description import KeyMistakeError, about
 from xmodio.devices.mcb537.driver import MCB537
+from xmodio.devices.mcb537.examine import examine
+from xmodio.devices.mcb537.greeting import recognise
 from xmodio.driver import BenchCommand, Channel, DeviceType
-from xmodio.protocol.mcb537 import ports
+from xmodio.errors import DeviceError
+from xmodio.protocol.mcb537 import error_codes, ports
 from xmodio.support import spelling
 
 _PINS = {port: [f"{port}{bit}" for bit in range(8)] for port in ports.ALL}
@@ -47,8 +51,18 @@ def _channel(
         return board.port(port, output=output, active_low=active_low)
 
 
+async def _latched(board: MCB537) -> Mapping[str, int] | None:
+    try:
+        return await board.read_ports()
+    except DeviceError as error:
+        if error_codes.is_barred_by_module(error):
+            return None
+        raise
+
+
 async def _info(board: MCB537) -> dict[str, object]:
-    written, levels = await board.status(), await board.read_ports()
+    written = await board.status()
+    levels = await _latched(board) or {p: await board.read_port(p) for p in ports.READABLE}
     analog = [await board.read_analog(channel, bits=10) for channel in range(8)]
     return {
         "levels": {port: _Bits(value) for port, value in levels.items()},
@@ -63,9 +77,11 @@ async def _bench(board: MCB537, *, write: bool = False) -> list[BenchCommand]:
         BenchCommand("read back", lambda: board.read_back("E")),
         BenchCommand("analog, 8 bits", lambda: board.read_analog(0)),
         BenchCommand("analog, 10 bits", lambda: board.read_analog(0, bits=10)),
-        BenchCommand("latch and read", board.read_ports),
+        latch := BenchCommand("latch and read", board.read_ports),
         BenchCommand("status", board.status),
     ]
+    if await _latched(board) is None:
+        commands.remove(latch)
     if write:
         present = await board.read_back("E")
         commands.append(BenchCommand("write port", lambda: board.write_port("E", present)))
@@ -80,4 +96,7 @@ TYPE = DeviceType(
     simulator="xmodio.sim.mcb537:MCB537Simulator",
     info=_info,
     bench=_bench,
+    baudrates=(9600, 4800),
+    examine=examine,
+    recognise=recognise,
 )

@@ -8,7 +8,7 @@ from typing import Literal, Self, TypeVar, Unpack, cast
 from xmodio.channels import Change, Source
 from xmodio.devices.base import Progress, guarded
 from xmodio.devices.latch import input_bits, output_bits
-from xmodio.devices.mcb537 import planning
+from xmodio.devices.mcb537 import planning, watchdog
 from xmodio.devices.mcb537.board import Action, Board
 from xmodio.devices.mcb537.burst import Burst, to_volts
 from xmodio.devices.mcb537.synchronise import Synchroniser
@@ -23,7 +23,7 @@ from xmodio.driver import (
     Upset,
 )
 from xmodio.protocol.mcb537 import ports as letters
-from xmodio.protocol.mcb537 import requests
+from xmodio.protocol.mcb537 import replies, requests
 from xmodio.protocol.mcb537.ports import MCB537Module
 from xmodio.support import checks
 from xmodio.values import AnalogValue
@@ -88,7 +88,7 @@ class MCB537(Device):
         return await self._call(requests.read_port(letters.one(port, letters.READABLE)))
 
     async def read_ports(self, ports: Iterable[str] = "ABCD") -> Mapping[str, int]:
-        """The pin levels of several of A-D, latched at one instant."""
+        """The pin levels of several of A-D, latched at one instant. A module may bar that."""
         script = self._board.read_together(letters.several(ports, letters.READABLE))
         return await self._link.run(script, "read ports")
 
@@ -151,11 +151,11 @@ class MCB537(Device):
 
     async def trigger_watchdog(self) -> None:
         """Test the timer watchdog: the outputs reset, and the board locks until `unlock`."""
-        await self._link.writes.run(self._board.trigger_watchdog(), "watchdog test", {})
+        await self._link.writes.run(watchdog.trigger(self._board), "watchdog test", {})
 
     async def unlock(self) -> None:
         """Lift either watchdog's lock and restore the settings. The outputs stay reset."""
-        await self._link.writes.run(self._board.unlock(), "unlock", {})
+        await self._link.writes.run(watchdog.unlock(self._board), "unlock", {})
 
     def pin(
         self, port: str, bit: int, *, output: bool | None = None, active_low: bool = False
@@ -220,6 +220,9 @@ class MCB537(Device):
 
     def _synchronise(self, upset: Upset) -> Script[None]:
         return self._synchroniser.run(upset)
+
+    def _claim(self, data: bytes) -> bool:
+        return not replies.plain(data)  # the line end after a reply
 
 
 def _analog_key(channel: int, bits: int) -> tuple[int, int]:

@@ -14,6 +14,7 @@ from xmodio.protocol.mcb537 import requests
 
 # Characters on the line, both ways.
 _ONE_PORT = 11
+_ANALOG = {8: 11, 10: 14}
 _STATUS = 40
 _LATCH_AND_READ = 16
 _PER_LATCHED_PORT = 4
@@ -45,13 +46,12 @@ def plan(board: Board, channels: Sequence[Channel[Any]]) -> list[Fetch]:
     letters = "".join(sorted(pins))
     latched_size = _LATCH_AND_READ + _PER_LATCHED_PORT * len(letters)
     if len(letters) * _ONE_PORT > latched_size:
-        together(pins, lambda: board.read_together(letters), latched_size)
+        together(pins, lambda: board.read_cheaply(letters), latched_size)
     for port, group in pins.items():
         alone(port, group, lambda port: board.ask(requests.read_port(port)), _ONE_PORT)
     for port, group in latches.items():
         alone(port, group, board.read_back, _ONE_PORT)
     for key, group in wanted["analog"].items():
-        request = requests.read_analog(*key)
-        size = len(request.frame) + request.reply_size
+        size = _ANALOG[key[1]]
         alone(key, group, lambda key: board.ask(requests.read_analog(*key)), size)
     return fetches

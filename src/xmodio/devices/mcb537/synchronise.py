@@ -1,17 +1,25 @@
 """Gets the line to an MCB-537 back in step, and finds out what became of the board."""
 
+import contextlib
+import functools
 import itertools
-import re
+import logging
+from collections.abc import Mapping
 
 from xmodio.channels import tracked
 from xmodio.devices.mcb537.board import Board
+from xmodio.devices.mcb537.greeting import Greeter
 from xmodio.driver import Cause, Listen, Script, Upset
-from xmodio.errors import ProtocolError, WatchdogError
-from xmodio.link.wire import show
-from xmodio.protocol.mcb537 import error_codes, ports, requests
+from xmodio.errors import WatchdogError
+from xmodio.link.witness import show
+from xmodio.protocol.mcb537 import ports, replies, requests
+from xmodio.protocol.mcb537.ports import MODULE_PORTS, MCB537Module
+
+log = logging.getLogger("xmodio.devices")
 
 _PROBES = 3
 _DRAIN_LIMIT = 1.0
+_DRAIN_PIECE = 48
 
 
 class Synchroniser:
@@ -21,44 +29,60 @@ class Synchroniser:
 
     def __init__(self, board: Board) -> None:
         self._board, self._link = board, board.link
+        self._greeter = Greeter(board.link)
         self._probes = itertools.cycle(ports.WRITABLE)
         self._misfired = ""
+        self._first_contact = self._may_have_restarted = True
 
     def run(self, upset: Upset) -> Script[None]:
-        board = self._board
-        if upset.cause is Cause.OPENED and not board.modules:
-            return  # a reply names its request, so the first one is its own proof
-        failed = upset.request
-        if (
-            failed is not None
-            and failed.writes
-            and not upset.received.startswith(failed.frame[:-1])
-        ):
-            self._misfired += requests.ports_written_by(upset.received)
-        if upset.cause in (Cause.OPENED, Cause.REOPENED) or upset.tried:
-            board.settings_due = True
-        if failed is not None and not upset.received:
-            board.settings_due = True  # the silence may have been a power cut
-        yield from self._drain(upset)
-        if not (yield from self._prove(failed.frame if failed else b"")):
+        board, failed = self._board, upset.request
+        received = replies.plain(upset.received)
+        if failed is not None and failed.writes and not received.startswith(failed.frame[:-1]):
+            self._misfired += requests.ports_written_by(received)
+        # Silence may have been a power cut.
+        silent = failed is not None and not received
+        self._may_have_restarted |= silent or upset.tried or upset.cause is Cause.REOPENED
+        if self._link.replays_first_release:
+            in_step = yield from self._begin_as_first_release(upset)
+        else:
+            in_step = yield from self._begin(upset)
+        if not in_step and not (yield from self._prove(failed.frame if failed else b"")):
             return
         board.locked = False
-        try:
-            if self._misfired or any(x.written or x.unconfirmed for x in board.latches.values()):
-                yield from self._check_outputs()
-            if board.settings_due:
-                yield from board.restore_settings()
-        except WatchdogError:
-            pass  # the next call raises it, and unlocking restores the settings
+        # The next call raises that error, and unlocking restores the settings.
+        with contextlib.suppress(WatchdogError):
+            yield from self._restore()
 
-    def _drain(self, upset: Upset) -> Script[None]:
-        failed, quiet = upset.request, self._link.quiet_time
-        limit = _DRAIN_LIMIT
-        if failed is not None and not upset.tried:
-            limit += self._link.wire_time(failed)
-        # Otherwise the probe's `$` could set off a write whose caller has long gone.
-        half_sent = failed is not None and failed.writes and not upset.received
-        yield Listen(requests.DISCARD * half_sent, wait=quiet, quiet=quiet, limit=limit)
+    def _begin(self, upset: Upset) -> Script[bool]:
+        """Have the board show itself. Return whether that alone proves the line in step."""
+        if upset.cause is Cause.REOPENED:
+            self._greeter.forget()
+        yield from self._drain(upset.received)
+        at_once = yield from self._greeter.greet(self._board.restarting_until)
+        return at_once and upset.cause is Cause.OPENED and not upset.tried
+
+    def _begin_as_first_release(self, upset: Upset) -> Script[bool]:
+        if upset.cause is Cause.OPENED and not self._board.modules:
+            return True
+        if upset.request is not None and upset.request.writes and not upset.received:
+            yield Listen(requests.FIRST_RELEASE_DISCARD)
+        yield from self._drain(upset.received)
+        return False
+
+    def _drain(self, heard: bytes) -> Script[None]:
+        """Wait for silence. A burst may be ours or an earlier program's, and takes its time."""
+        link, left = self._link, replies.LONGEST
+        unfinished = replies.is_part_of_burst(heard)
+        while left > 0:
+            pause = link.timeout if unfinished else link.quiet_time
+            limit = _DRAIN_PIECE * pause + _DRAIN_LIMIT
+            heard = yield Listen(b"", pause, pause, lambda data: len(data) >= _DRAIN_PIECE, limit)
+            if not heard:
+                return
+            if not replies.is_part_of_burst(heard):
+                break
+            left, unfinished = left - len(heard), not replies.plain(heard).endswith(b"$")
+        yield Listen(wait=link.quiet_time, quiet=link.quiet_time, limit=_DRAIN_LIMIT)
 
     def _prove(self, failed_frame: bytes) -> Script[bool]:
         """Return whether the board takes commands; raise unless the line is in step."""
@@ -67,32 +91,43 @@ class Synchroniser:
         for attempt in range(1, _PROBES + 1):
             port = next(p for p in self._probes if requests.read_back(p).frame != failed_frame)
             probe = requests.read_back(port).frame
-            answer = re.compile(rf"%B{port}:?[0-9A-F]{{2}}\$\Z".encode())
-            heard = yield Listen(
-                probe,
-                patience,
-                patience,
-                lambda data, a=answer: bool(a.search(data)),  # type: ignore[misc]
-            )
-            if not heard:
+            answered = functools.partial(replies.ends_with_read_back, port)
+            heard = yield Listen(probe, patience, patience, answered)
+            last = replies.plain(heard)[-replies.ERROR_SIZE :]
+            if not last:
                 raise link.silence_error(f"the probe {show(probe)}")
-            if answer.search(heard):
-                if not (yield Listen(wait=link.quiet_time, quiet=link.quiet_time)):
+            if answered(heard):
+                if not replies.plain((yield Listen(wait=link.quiet_time, quiet=link.quiet_time))):
                     return True
-            elif refusal := requests.ERROR_REPLY.fullmatch(heard[-6:]):
-                error = error_codes.error_for(int(refusal[1]))
-                if isinstance(error, WatchdogError):
-                    error.args = (f"{link.name}: {error}",)
-                    self._board.note_lock(error)
-                    return False
-                if attempt == _PROBES:
-                    return False  # it refuses everything, which the next call will report
-        raise ProtocolError(
-            f"{link.name}: the probe {show(probe)} got {show(heard)}. Likely causes: a wrong "
-            f"baud rate ({link.settings}), noise on the line, another kind of device"
-        )
+            elif self._board.note_lock_in(last) or (attempt == _PROBES and replies.refusals(last)):
+                return False  # it refuses everything, which the next call will report
+        raise link.probe_error(f"the probe {show(probe)}")
 
-    def _check_outputs(self) -> Script[None]:
+    def _restore(self) -> Script[None]:
+        board = self._board
+        in_doubt = self._may_have_restarted and not self._link.replays_first_release
+        written = any(latch.written or latch.unconfirmed for latch in board.latches.values())
+        in_use: set[str] = set()
+        if self._misfired or written or (in_doubt and board.modules):
+            in_use = ports.in_use((yield from self._check_outputs()))
+        if board.settings_due or self._may_have_restarted:
+            spared = self._still_declared(in_use) if in_doubt and not board.settings_due else []
+            yield from board.restore_settings(spared)
+        self._first_contact = self._may_have_restarted = False
+
+    def _still_declared(self, in_use: set[str]) -> list[MCB537Module]:
+        """A declaration may reset outputs, so none is repeated while they show no restart."""
+        modules = self._board.modules
+        if not self._first_contact:
+            return modules if in_use else []
+        # An earlier program had to declare a module before it set that module's outputs.
+        driven = in_use - {*ports.READABLE}
+        spared = [module for module in modules if driven & {*MODULE_PORTS[module]}]
+        for module in spared:
+            log.info("%s: %s has outputs set, so it counts as declared", self._link.name, module)
+        return spared
+
+    def _check_outputs(self) -> Script[Mapping[str, int]]:
         board = self._board
         actual = yield from board.raw_status()
         # Where ports that the stray command did not touch are wrong too, the board was reset.
@@ -109,3 +144,4 @@ class Synchroniser:
                 actual[port] = wanted
         self._misfired = ""
         board.observe(actual)
+        return actual

@@ -1,6 +1,6 @@
 """The board's ports and expansion modules."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from xmodio.support.checks import Spelled
 
@@ -40,6 +40,11 @@ def several(ports: Iterable[str], allowed: str) -> str:
     if not letters:
         raise ValueError(f"name at least one of the ports {', '.join(allowed)}")
     return letters
+
+
+def in_use(latches: Mapping[str, int]) -> set[str]:
+    """The ports that have been written since the board's last reset, as far as that shows."""
+    return {port for port, value in RESET_STATE.items() if latches[port] != value}
 
 
 def mask(ports: str) -> int:

@@ -6,15 +6,19 @@ from collections.abc import Callable
 from typing import Literal, TypeVar
 
 from xmodio.errors import ProtocolError
-from xmodio.protocol.mcb537 import error_codes, ports
+from xmodio.protocol.mcb537 import error_codes, ports, replies
 from xmodio.protocol.mcb537.ports import MCB537Module
 from xmodio.protocol.request import MisunderstoodError, Parsed, Request
 
 T = TypeVar("T")
 
 WATCHDOG_TEST = b"!WDGTTEST$"
-# Sixteen characters without `$` make the board drop a half-received command unexecuted.
-DISCARD = b"X" * 16
+# An overlong command: the board drops it, with any half command that it held, and says so. It has
+# no `$`, which would run that half, and no letter, which an I2C-Modem takes for WRITE. At a wrong
+# baud rate, `!` and most other fillers would reach that modem as READs of an output card.
+GREETING = b"#" + b" " * 16
+# What version 0.1.0 sent to have half a command dropped.
+FIRST_RELEASE_DISCARD = b"X" * 16
 # The manual spells these commands in two ways.
 STATUS_SPELLINGS = ("RSTAT", "RSYSTAT")
 INTERVAL_SPELLINGS = ("IRAD", "IAR")
@@ -23,12 +27,16 @@ MODULE_SPELLINGS = {
     MCB537Module.OPTOIN_32: ("IHOIN32",),
     MCB537Module.OPTOOUT_32: ("IHOO32", "IHO032"),
 }
-ERROR_REPLY = re.compile(rb"\*([0-9]{4})\$")
 
-_ERROR_SIZE = len("*0000$")
 _BYTE = "([0-9A-F]{2})"
 _WRITE = re.compile(rb"!O(?:[PBC]([ABCEFGH])[0-9A-F]{2}|[SR]([0-9A-F]{2}))")
 _WRITE_NAMES = {"P": "write port", "B": "set bits of port", "C": "clear bits of port"}
+
+
+def ended_greeting(baudrate: int) -> bytes:
+    """For firmware that reports nothing before `$`."""
+    # At 01 a C-Control Station names itself. At 4800 baud an I2C-Modem would see a card's address.
+    return GREETING + b"\x01" * (baudrate == 9600) + b"$"
 
 
 def write_port(action: Literal["P", "B", "C"], port: str, value: int) -> Request[None]:
@@ -95,8 +103,8 @@ def unlock(code: int) -> Request[None]:
 
 
 def reset() -> Request[None]:
-    parse = _framed(rb"!RESSYSS?\$", lambda match: None)
-    return Request("reset", b"!RESSYSS$", parse, len("!RESSYSS$"), writes=True)
+    read = replies.matching(rb"!RESSYSS?\$", lambda match: None)
+    return _request("reset", b"!RESSYSS$", read, len("!RESSYSS$"), writes=True)
 
 
 def burst(
@@ -111,49 +119,26 @@ def burst(
             raise ProtocolError(f"the reply does not hold {count} samples")
         return bytes.fromhex(body.replace(b",", b"").decode())
 
-    framed = _framed(head + rb"([0-9A-F,]*)\$", samples)
+    read = replies.matching(head + rb"([0-9A-F,]*)\$", samples)
+    size = len(head) + 3 * count + 1
 
     def parse(received: bytearray) -> Parsed[bytes]:
-        if received.startswith(head):
-            progress(min((len(received) - len(head)) // 3, count), count)
-        return framed(received)
+        start = replies.start_of(received)
+        if received.startswith(head, start):
+            progress(min((len(received) - start - len(head)) // 3, count), count)
+        return replies.parse(read, size, False, received)
 
     frame = f"!AN{channel}{count - 1:04X}$".encode()
-    size = len(head) + 3 * count + 1
-    return Request(f"burst of {count} samples", frame, parse, size, count * microseconds / 1e6)
-
-
-def _framed(
-    pattern: bytes, convert: Callable[[re.Match[bytes]], T]
-) -> Callable[[bytearray], Parsed[T]]:
-    expected = re.compile(pattern)
-    return functools.partial(_parse, lambda frame: _convert(expected, convert, frame))
-
-
-def _convert(
-    expected: re.Pattern[bytes], convert: Callable[[re.Match[bytes]], T], frame: bytes
-) -> T:
-    if match := expected.fullmatch(frame):
-        return convert(match)
-    raise ProtocolError("that is not the reply to this request")
-
-
-def _parse(interpret: Callable[[bytes], T], received: bytearray) -> Parsed[T]:
-    size = received.find(b"$") + 1
-    if not size:
-        return None
-    frame = bytes(received[:size])
-    if error := ERROR_REPLY.fullmatch(frame):
-        return error_codes.error_for(int(error[1])), size
-    return interpret(frame), size
+    name, sampling = f"burst of {count} samples", count * microseconds / 1e6
+    return Request(name, frame, parse, size + replies.PADDING, sampling)
 
 
 def _echoed(
     name: str, command: str, *, repeatable: bool = False, writes: bool = False
 ) -> Request[None]:
     frame = command.encode()
-    parse = _framed(re.escape(frame), lambda match: None)
-    return Request(name, frame, parse, max(len(frame), _ERROR_SIZE), 0.0, repeatable, writes)
+    read = replies.matching(re.escape(frame), lambda match: None)
+    return _request(name, frame, read, len(frame), repeatable=repeatable, writes=writes)
 
 
 def _write(name: str, command: str) -> Request[None]:
@@ -167,13 +152,13 @@ def _write(name: str, command: str) -> Request[None]:
         raise ProtocolError("that is not the echo of this request")
 
     # Room for a few inserted characters, to see what the board made of the request.
-    return Request(name, frame, functools.partial(_parse, check_echo), len(frame) + 3, writes=True)
+    return _request(name, frame, check_echo, len(frame) + 3, writes=True)
 
 
 def _number(name: str, command: str, digits: int) -> Request[int]:
     number = _BYTE if digits == 2 else "([0-3][0-9A-F]{2})"
-    parse = _framed(rf"%{command}:?{number}\$".encode(), lambda match: int(match[1], 16))
-    return Request(name, f"!{command}$".encode(), parse, len(command) + digits + 3, repeatable=True)
+    read = replies.matching(rf"%{command}:?{number}\$".encode(), lambda match: int(match[1], 16))
+    return _request(name, f"!{command}$".encode(), read, len(command) + digits + 3, repeatable=True)
 
 
 def _port_values(
@@ -182,8 +167,23 @@ def _port_values(
     def values(match: re.Match[bytes]) -> dict[str, int]:
         return {port: int(text, 16) for port, text in zip(letters, match.groups(), strict=True)}
 
-    # The manual has no comma between F and G, and sometimes one before the end.
-    body = "".join(port + _BYTE + (",?" if port in ("F", letters[-1]) else ",") for port in letters)
-    parse = _framed(rf"{head}{body}\$".encode(), values)
-    size = len(head) + 4 * len(letters) + 1
-    return Request(name, command.encode(), parse, size, repeatable=repeatable)
+    # The manual lacks a comma in one place and has one to spare in another. Ports that are left
+    # out may keep theirs. Each value has its letter and its length, so the commas say nothing.
+    body = "".join(f",*{port}{_BYTE}" for port in letters)
+    read = replies.matching(rf"{head}{body},*\$".encode(), values)
+    size = len(head) + 3 * len(letters) + max(len(letters), len(ports.READABLE)) + 1
+    return _request(name, command.encode(), read, size, repeatable=repeatable)
+
+
+def _request(
+    name: str,
+    frame: bytes,
+    read: Callable[[bytes], T],
+    size: int,
+    *,
+    repeatable: bool = False,
+    writes: bool = False,
+) -> Request[T]:
+    size = max(size, replies.ERROR_SIZE)
+    parse = functools.partial(replies.parse, read, size, writes)
+    return Request(name, frame, parse, size + replies.PADDING, 0.0, repeatable, writes)
