@@ -89,9 +89,18 @@ async def test_an_off_does_not_wait_and_replaces_a_waiting_on(rig):
     assert latches(rig.relay_card) == []
 
 
-async def test_writes_that_come_together_take_turns(rig):
-    await asyncio.gather(rig.down.write(True), rig.up.write(True), rig.down.write(True))
-    assert (rig.up.value, latches(rig.relay_card)) == (False, [0xFE, 0xFF, 0xFE])
+async def test_the_latest_on_replaces_one_that_still_waits(rig):
+    waiting = asyncio.create_task(rig.down.write(True))
+    await asyncio.sleep(0.1)
+    await asyncio.wait_for(rig.up.write(True), 0.45)
+    with pytest.raises(xmodio.InterlockError, match="a later write has replaced it"):
+        await waiting
+    assert (rig.up.value, latches(rig.relay_card)) == (True, [])
+
+
+async def test_the_same_on_twice(rig):
+    await asyncio.gather(rig.down.write(True), rig.down.write(True))
+    assert (rig.up.value, latches(rig.relay_card)) == (False, [0xFE])
 
 
 async def test_restore_does_not_bring_back_the_one_that_gave_way(rig):

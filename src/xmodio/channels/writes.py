@@ -139,10 +139,14 @@ class WriteQueue:
         """The process is going: refuse, for good, what would give these outputs other values."""
         self._sealed.update(targets)
 
-    def outdate(self, records: Iterable[OutputRecord]) -> int:
-        """Refuse the writes to these outputs that a guard holds up, and give a new ticket."""
-        ticket = next(_tickets)
-        self._latest_call.update(dict.fromkeys(records, ticket))
+    def outdate(self, records: Iterable[OutputRecord], ticket: int | None = None) -> int:
+        """Refuse the writes to these outputs that a guard holds up, and that are older.
+
+        They must be older than `ticket`, or else than the new one that this returns.
+        """
+        ticket = ticket or next(_tickets)
+        for record in records:
+            self._latest_call[record] = max(ticket, self._latest_call.get(record, 0))
         return ticket
 
     def unfinished(self, record: OutputRecord) -> list[Write]:
@@ -171,7 +175,7 @@ class WriteQueue:
     def _submit(self, write: Write, called: int = 0) -> asyncio.Future[Any]:
         entry = _Entry(write, asyncio.get_running_loop().create_future())
         if write.origin is Origin.CALLER:
-            self._latest_call.update(dict.fromkeys(write.targets, called or write.ticket))
+            self.outdate(write.targets, called or write.ticket)
         self._waiting[entry] = None
         # `soon` lets the writes that start together with this one catch up, and merge.
         entry.job = self._line.submit(

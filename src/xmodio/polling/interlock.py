@@ -31,7 +31,7 @@ class Interlock:
         self._names = " and ".join(repr(member.name) for member in members)
         # Since when each member has certainly been off.
         self._off_since: dict[Switch, float] = {}
-        self._lock = asyncio.Lock()
+        self._lock, self._news = asyncio.Lock(), asyncio.Event()
         self._run = object()
         self._watching = self._tripped = False
         self._looking: asyncio.Handle | None = None
@@ -48,10 +48,12 @@ class Interlock:
     def stop(self) -> None:
         """Refuse the writes that wait. Safe values may still pass."""
         self._run, self._watching = object(), False
+        self._news.set()
 
     def end(self) -> None:
         self._off_since.clear()
-        self._lock = asyncio.Lock()  # the next run may be on another loop
+        # The next run may be on another loop.
+        self._lock, self._news = asyncio.Lock(), asyncio.Event()
         for member in self.members:
             writes = member.channel.source.line.writes
             writes.guards.remove(self, [member.record])
@@ -77,6 +79,9 @@ class Interlock:
                 raise NotRunningError(f"{write.what} was not sent: polling ended")
             check()
 
+        for other in others if write.origin is not Origin.RESTORE else ():
+            other.channel.source.line.writes.outdate([other.record], write.ticket)
+        self._news.set()
         async with self._lock:
             for _ in range(_LOOKS):
                 for other in others:
@@ -86,7 +91,7 @@ class Interlock:
                 if clock.now() >= off_since + self._dead_time - _SLACK:
                     break
                 if off_since < math.inf:
-                    await clock.sleep_until(off_since + self._dead_time)
+                    await self._wait_until(off_since + self._dead_time, still_wanted)
             else:
                 raise InterlockError(f"{write.what} was not sent: {self._names} do not stay off")
             yield
@@ -95,6 +100,7 @@ class Interlock:
         for member in self.members:
             if member.switches_on(write.targets):  # even a failed one may have, for a moment
                 self._off_since.pop(member, None)
+        self._news.set()
         self.changed()
 
     def changed(self) -> None:
@@ -119,6 +125,15 @@ class Interlock:
         self._tripped = tripped
         for member in on if tripped else ():
             member.switch_off()
+
+    async def _wait_until(self, when: float, check: Callable[[], None]) -> None:
+        """A write that is replaced meanwhile makes way at once."""
+        with contextlib.suppress(TimeoutError):
+            async with clock.timeout_at(when):
+                while True:
+                    self._news.clear()
+                    await self._news.wait()
+                    check()
 
     async def _make_off(self, other: Switch, write: Write, check: Callable[[], None]) -> None:
         record, line = other.record, other.channel.source.line

@@ -24,6 +24,8 @@ class SafeRequest:
         self.duty = self._owe(name, value)
 
     def written(self, write: Write, error: Exception | None) -> None:
+        if error is None and write.origin is Origin.DUTY and self.duty.error is not None:
+            log.info("the safe value of %r has been written", self.duty.name)
         if error is not None or write.origin is not Origin.CALLER or write.ticket < self._ticket:
             return
         later = {r: value for r, value in write.targets.items() if r in self._targets}
