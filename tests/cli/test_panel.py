@@ -197,3 +197,78 @@ async def test_a_stalled_terminal_stops_neither_polls_nor_safe_values(cabinet):
         await until(lambda: not cabinet.pump_is_on)
         termios.tcflow(terminal.theirs, termios.TCOON)
         assert (await ending(process))[0] == 143
+
+
+SHUTTER = """
+up = { chip = "relays", channel = "P2", max_on = "1h" }
+down = { chip = "relays", channel = "P3" }
+bell = { chip = "relays", channel = "P4", pulse = "50ms" }
+far = { chip = "absent", channel = "P0" }
+meter = { chip = "switches", channel = "P1", shortest = "100ms" }
+[chips.absent]
+type = "pcf8574"
+device = "modem"
+address = 0x22
+[interlocks]
+shutter = { points = ["up", "down"], dead_time = "1h" }
+other = { points = ["heater", "far"] }
+"""
+
+
+def only(word):
+    return "escape", "slash", *word, "enter"
+
+
+@pytest.mark.parametrize("key", ["p", "space"])
+async def test_an_output_with_a_usual_pulse(cabinet, key):
+    cabinet.extend(SHUTTER)
+    async with panel(cabinet) as user:
+        await user.sees(r"up +out +off +good.* max 1h(.|\n)*bell .* pulse 50ms")
+        user.types(*only("bell"), key)
+        await user.sees("Pulsed bell")
+        assert [latch for _, latch in cabinet.relays.history] == [0xEF, 0xFF]
+
+
+async def test_a_typed_pulse_can_be_cut_short(cabinet, monkeypatch):
+    monkeypatch.setattr(app_module, "_KEY_REPEAT", 0)
+    async with panel(cabinet) as user:
+        user.types(*PUMP, "p", *"10", "x", "enter")
+        await user.sees("the time must be seconds")
+        user.types("backspace", "h", "enter")
+        await user.sees(r"pump +out +on +good(.|\n)*Pulsing pump for 10h")
+        user.types("space")
+        await user.sees(r"pump +out +off +good")
+
+
+async def test_the_keys_work_during_a_dead_time_and_a_refusal_is_shown(cabinet):
+    cabinet.extend(SHUTTER)
+    async with panel(cabinet) as user:
+        user.types(*only("down"), "1", *only("pump"), "1")
+        await user.sees("Set pump to on")
+        user.types(*only("heater"), "1")
+        await user.sees(r"interlocked\s+'far'\s+cannot\s+be\s+confirmed\s+off")
+        assert cabinet.relays.latch == 0xFE
+
+
+async def test_a_count_with_gaps_does_not_look_exact(cabinet):
+    cabinet.extend(SHUTTER)
+    async with panel(cabinet) as user:
+        card = cabinet.simulator.cards.pop(0x21)
+        await user.sees(r"meter +in +\(0\) +bad")
+        cabinet.simulator.cards[0x21] = card
+        await user.sees(r"meter +in +≥ 0 +good.* gaps [1-9]")
+
+
+async def test_the_filter_writes_nothing_and_long_names_differ(cabinet):
+    for n in range(200):
+        name = f"north_wing_second_floor_room_{n:03}_ceiling_light_by_the_window"
+        cabinet.extend(f'{name} = {{ chip = "relays", channel = "P7" }}')
+    async with panel(cabinet) as user:
+        await user.sees(r"north.*room_000.*\n.*room_001")
+        user.types("end", "slash", *"ROOM 10")
+        await user.sees("12 of 205: room 10")
+        user.types("escape", "slash", *"q01", "enter", "1", "space", "down", "enter", "p")
+        await user.sees("0 of 205(.|\n)*No name has these words")
+        user.types("escape")
+        await user.sees("▶door")
+        assert not cabinet.relays.history

@@ -1,15 +1,17 @@
 """What the panel says about points and lines, as rows of styled text."""
 
 import collections
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from rich.cells import cell_len
 from rich.text import Text
 
+from xmodio.cli.panel.names import shortened
 from xmodio.link.statistics import LinkStatistics
 from xmodio.plant.values import format_range, format_value
-from xmodio.plant.views import PlantView, PointView
+from xmodio.plant.views import PlantView, PointView, gaps_of
 from xmodio.support import clock
+from xmodio.support.durations import format_duration
 from xmodio.support.user_text import printable
 from xmodio.values import Quality
 
@@ -17,6 +19,7 @@ _BARS = "▁▂▃▄▅▆▇█"
 _TREND_SAMPLES = 240
 _LOAD_SAMPLES = 10
 _OTHER_COLUMNS = 39
+_LEAST_FOR_TREND = 10
 _QUALITY_STYLES = {
     Quality.GOOD: "green",
     Quality.STALE: "bold yellow",
@@ -62,15 +65,25 @@ def _bars(samples: Sequence[float | None]) -> str:
 
 
 class PointRows:
-    def __init__(self, points: Sequence[PointView]) -> None:
-        self.points = points
+    def __init__(self, points: Sequence[PointView], pulses: Mapping[str, float]) -> None:
+        self.points = self.all_points = points
+        self.filter = ""
+        self._pulses = pulses
+        self._short_names: tuple[int, dict[PointView, str]] = (0, {})
         self._trends: dict[PointView, collections.deque[float | None]] = {
             point: collections.deque(maxlen=_TREND_SAMPLES)
             for point in points
-            if point.kind is float or (point.kind is int and point.unit)
+            if gaps_of(point) is None
+            and (point.kind is float or (point.kind is int and point.unit))
         }
         self._names = _widest(["point", *(point.name for point in points)], 200)
         self._units = _widest(["unit", *(point.unit for point in points)], 8)
+
+    def keep(self, text: str) -> None:
+        """Leave only the points whose names have all these words."""
+        words = text.casefold().split()
+        self.points = [p for p in self.all_points if all(w in p.name.casefold() for w in words)]
+        self.filter = " ".join(words)
 
     def sample(self) -> None:
         for point, trend in self._trends.items():
@@ -85,21 +98,30 @@ class PointRows:
         value, style = format_value(point, reading.value), "bold"
         if reading.quality is not Quality.GOOD:
             value, style = "-" if reading.value is None else f"({value})", "dim"
+        elif gaps_of(point):
+            value, style = f"≥ {value}", "bold yellow"
         elif reading.value is True:
             style = "bold green"
         quality = reading.quality.value, _QUALITY_STYLES[reading.quality]
         cycle = _duration(point.interval if reading.quality is Quality.GOOD else None)
         direction = "out" if point.writable else "in"
-        row = self._columns(
-            width, point.name, direction, (value, style), point.unit, quality, cycle
-        )
-        return row.append(_bars(self._shown_trend(point, width)), "cyan")
+        name = self._short_name(point, self._name_width(width))
+        row = self._columns(width, name, direction, (value, style), point.unit, quality, cycle)
+        if point in self._trends:
+            return row.append(_bars(self._shown_trend(point, width)), "cyan")
+        remarks = ", ".join(self._remarks(point))
+        room = max(width - row.cell_len, 1)
+        return row.append_text(cell(remarks, room, "bold yellow" if gaps_of(point) else "dim"))
 
     def detail(self, point: PointView, width: int) -> Text:
         """The selected point in full, and why it is not good."""
         if error := point.reading.error:
             return Text(one_line(f"{point.name}: {error}"), "red")
         text = f"{point.name}: {point.channel.name}"
+        if (gaps := gaps_of(point)) is not None:
+            missed = f"up to {gaps} pulses may have been missed" if gaps else "no pulse was missed"
+            return Text(one_line(f"{text}; counted since the start; {missed}"))
+        text = "; ".join([text, *self._remarks(point)])
         if known := [sample for sample in self._shown_trend(point, width) if sample is not None]:
             low, high = (format_value(point, end(known)) for end in (min, max))
             text += f"; trend from {low} to {high} {point.unit}"
@@ -115,7 +137,19 @@ class PointRows:
         return min(max(room, 0), _TREND_SAMPLES) if self._trends else 0
 
     def _name_width(self, width: int) -> int:
-        return min(self._names, max(width // 3, 5))
+        return min(self._names, max(width - self._units - _OTHER_COLUMNS - _LEAST_FOR_TREND, 12))
+
+    def _short_name(self, point: PointView, width: int) -> str:
+        if self._short_names[0] != width:
+            names = shortened([one_line(p.name) for p in self.all_points], width)
+            self._short_names = width, dict(zip(self.all_points, names, strict=True))
+        return self._short_names[1][point]
+
+    def _remarks(self, point: PointView) -> list[str]:
+        if (gaps := gaps_of(point)) is not None:
+            return [f"gaps {gaps}"]
+        times = {"max": point.max_on, "pulse": self._pulses.get(point.name)}
+        return [f"{what} {format_duration(time)}" for what, time in times.items() if time]
 
     def _shown_trend(self, point: PointView, width: int) -> list[float | None]:
         trend = list(self._trends.get(point, ()))

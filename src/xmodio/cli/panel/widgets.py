@@ -48,8 +48,8 @@ class PointList(ScrollView, can_focus=False):
         self.virtual_size = Size(0, len(rows.points))
 
     @property
-    def selected(self) -> PointView:
-        return self._rows.points[self._index]
+    def selected(self) -> PointView | None:
+        return self._rows.points[self._index] if self._rows.points else None
 
     @property
     def row_width(self) -> int:
@@ -60,6 +60,17 @@ class PointList(ScrollView, can_focus=False):
         for index in range(top, min(top + self.size.height, len(self._rows.points))):
             if self._shown.get(index) != self._row(index):
                 self.refresh_line(index)
+
+    def filter(self, text: str) -> None:
+        """The selection stays on its point for as long as that is shown."""
+        selected, rows = self.selected, self._rows
+        rows.keep(text)
+        self._index = next((i for i, point in enumerate(rows.points) if point is selected), 0)
+        self._shown.clear()
+        self.virtual_size = Size(0, len(rows.points))
+        self.scroll_to(y=0, animate=False, immediate=True)
+        self.call_after_refresh(self.reveal_selected)
+        self.refresh()
 
     def reveal_selected(self) -> None:
         self.scroll_to_region(Region(0, self._index, 1, 1), animate=False, immediate=True)
@@ -74,7 +85,7 @@ class PointList(ScrollView, can_focus=False):
         return _strip(self, row, style)
 
     def move(self, steps: int) -> None:
-        self._index = min(max(self._index + steps, 0), len(self._rows.points) - 1)
+        self._index = max(min(self._index + steps, len(self._rows.points) - 1), 0)
         self.reveal_selected()
         self.refresh()
 
