@@ -20,6 +20,7 @@ from xmodio.support import streams
 # Each is a command's function or a Typer of subcommands. Only the one that is called is loaded.
 _COMMANDS = {
     "demo": "demo:demo",
+    "example": "example:example",
     "ports": "ports:ports",
     "info": "info:info",
     "doctor": "doctor:doctor",
