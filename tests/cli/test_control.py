@@ -188,3 +188,12 @@ async def test_check_shows_each_pins_own_polarity(cabinet):
     file.write_text(file.read_text().replace("active_low = true", "active_low = [1, 2]"))
     points = json.loads((await run(cabinet, "check", "--json")).out)["devices"]["modem"]["points"]
     assert [points[name]["active_low"] for name in ("pump", "heater", "card")] == [False, True, 6]
+
+
+@pytest.mark.parametrize("arguments", [("read", "pump"), ("write", "pump", "on")])
+async def test_a_trace_needs_the_port(cabinet, tmp_path, arguments):
+    async with served(cabinet):
+        refused = await run(cabinet, *arguments, "--trace", tmp_path / "line.trace")
+    assert (refused.code, [*tmp_path.glob("*.trace")]) == (2, [])
+    assert (await run(cabinet, *arguments, "--trace", tmp_path / "line.trace")).code == 0
+    assert [path.stat().st_size > 0 for path in tmp_path.glob("*.trace")] == [True]

@@ -7,7 +7,7 @@ import typer
 
 from xmodio import PortError, Quality, Reading, service
 from xmodio.cli import arguments, output, writing
-from xmodio.cli.arguments import Json, PlantFile
+from xmodio.cli.arguments import Json, PlantFile, Trace
 from xmodio.cli.attaching import attach
 from xmodio.plant import Plant
 from xmodio.plant.blueprint import Blueprint
@@ -22,6 +22,7 @@ def read(
     names: Annotated[
         list[str] | None, typer.Argument(metavar="[POINT]...", help="By default, all points.")
     ] = None,
+    trace: Trace = None,
     json: Json = False,
 ) -> None:
     """Read a plant's points once.
@@ -32,9 +33,9 @@ def read(
     Example: xmodio read plant.toml door level
     """
     # With keep_trying, a missing port costs its own points only.
-    plant = attach(file, names) or Blueprint(file, safe_values=False, keep_trying=True).build(
-        names or None
-    )
+    plant = attach(file, names, trace) or Blueprint(
+        file, safe_values=False, keep_trying=True, trace=trace
+    ).build(names or None)
     if not plant.points:
         output.note(f"warning: {file} has no points; add a table [points.NAME]")
     readings = service.run(_read(plant))
@@ -76,6 +77,7 @@ def _write(
         str | None,
         typer.Option("--for", metavar="TIME", help="Switch on for this long, such as 2s or 5min."),
     ] = None,
+    trace: Trace = None,
     json: Json = False,
 ) -> None:
     """Set one output, for good or for a time.
@@ -90,7 +92,7 @@ def _write(
     Example: xmodio write plant.toml pump on --for 2s
     """
     seconds = None if duration is None else arguments.seconds("--for", duration)
-    order = writing.prepare(file, name, _one_value(name, words or [], seconds), seconds)
+    order = writing.prepare(file, name, _one_value(name, words or [], seconds), seconds, trace)
     reading = service.run(order.carry_out())
     _say({order.point: reading}, json, switched_off=order.switched_off)
 

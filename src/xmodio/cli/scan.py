@@ -7,7 +7,7 @@ import typer
 
 from xmodio import DeviceError, I2CModem, service
 from xmodio.cli import output, plant_output
-from xmodio.cli.arguments import Baudrate, Json, Timeout, Url, link_options
+from xmodio.cli.arguments import Baudrate, Json, Timeout, Trace, Url, link_options
 from xmodio.cli.plant_output import NewPlantFile
 from xmodio.plant.starter import chips_at, starter_plant
 from xmodio.protocol.i2c_modem import UNRESERVED_ADDRESSES
@@ -22,6 +22,7 @@ def scan(
     speed: Annotated[int | None, typer.Option(help="The bus clock in Hz, if not 43000.")] = None,
     baudrate: Baudrate = None,
     timeout: Timeout = None,
+    trace: Trace = None,
     json: Json = False,
 ) -> None:
     """Find the cards behind an I2C-Modem. This only reads.
@@ -34,7 +35,7 @@ def scan(
     options = link_options(baudrate, timeout)
     if speed is not None:
         options["speed"] = speed
-    found = service.run(_scan(I2CModem.open(url, **options)))
+    found = service.run(_scan(I2CModem.open(url, **options, **link_options(None, None, trace))))
     if json:
         cards = [
             {"address": address, "address_8bit": 2 * address, "may_be": list(types)}

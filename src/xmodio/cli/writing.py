@@ -93,16 +93,16 @@ class Order:
             look()
 
 
-def prepare(path: Path, name: str, text: str, seconds: float | None) -> Order:
+def prepare(path: Path, name: str, text: str, seconds: float | None, trace: Path | None) -> Order:
     """Raises `ValueError` for a write that must not be made. No port is opened."""
     try:
         # With keep_trying, a missing port matters only to the write that needs it.
-        file = Blueprint(path, safe_values=False, keep_trying=True)
+        file = Blueprint(path, safe_values=False, keep_trying=True, trace=trace)
     except ValueError:
-        if (served := attach(path, [name])) is None:  # a service outlasts a half-edited file
+        if (served := attach(path, [name], trace)) is None:  # a service outlasts a half-edited file
             raise
         return Order(served, *_checked(served, name, text, seconds), seconds, [])
-    if served := attach(path, None if file.interlocks else [name]):
+    if served := attach(path, None if file.interlocks else [name], trace):
         point, value = _checked(served, name, text, seconds)
         try:
             others = _partners(file, file.switched_on_by(name, value))

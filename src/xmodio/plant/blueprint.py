@@ -1,5 +1,6 @@
 """A plant file that has been read and checked, and the plants that can be built from it."""
 
+import os
 import re
 from collections.abc import Collection, Iterable
 from pathlib import Path
@@ -20,7 +21,14 @@ from xmodio.polling.conditioning import Scaling
 class Blueprint:
     """The options are those of `load`. Its plants share their drivers, so run one at a time."""
 
-    def __init__(self, path: Path, *, safe_values: bool = True, keep_trying: bool = False) -> None:
+    def __init__(
+        self,
+        path: Path,
+        *,
+        safe_values: bool = True,
+        keep_trying: bool = False,
+        trace: str | os.PathLike[str] | None = None,
+    ) -> None:
         file = Table(path, (), syntax.read_toml(path))
         _check_version(file)
         file.refuse_other_keys(schema.SECTIONS)
@@ -29,7 +37,7 @@ class Blueprint:
         self._options = schema.given(poller.structure(schema.PollerKeys))
         with poller.blame(named=self._options):
             trial = Poller(**self._options)
-        self._hardware = Hardware(file, safe_values, keep_trying)
+        self._hardware = Hardware(file, safe_values, keep_trying, trace)
         reader = PointReader(self._hardware, trial)
         self.entries = {n: reader.read(n, table) for n, table in file.named_tables("points")}
         reader.add_counters()

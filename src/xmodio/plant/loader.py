@@ -16,6 +16,7 @@ def load(
     safe_values: bool = True,
     keep_trying: bool = False,
     points: Iterable[str] | None = None,
+    trace: str | os.PathLike[str] | None = None,
 ) -> Plant:
     """Read a plant file, or raise `FileFormatError`. No port is opened until `async with`.
 
@@ -23,13 +24,14 @@ def load(
     are checked but not applied, and `max_on` and interlocks act on writes only. With
     `keep_trying`, a port that is not there yet is no error. With `points`, the whole file is
     checked, but the plant has only the points of those names, those that limit or interlock them,
-    and the devices that they are on.
+    and the devices that they are on. `trace` is a new file for a wire trace, in place of those that
+    the plant file names. With several devices, each adds its name to the file's.
     """
     safe_values = checks.boolean("safe_values", safe_values)
     keep_trying = checks.boolean("keep_trying", keep_trying)
     if isinstance(points, str):
         raise TypeError(f"points must be a list of names, such as [{points!r}]")
-    file = Blueprint(Path(path), safe_values=safe_values, keep_trying=keep_trying)
+    file = Blueprint(Path(path), safe_values=safe_values, keep_trying=keep_trying, trace=trace)
     if points is None:
         return file.build()
     chosen = {name: file.entry(name) for name in points}

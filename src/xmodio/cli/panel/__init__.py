@@ -8,7 +8,7 @@ import typer
 
 from xmodio import service
 from xmodio.cli import extras
-from xmodio.cli.arguments import KeepTrying, PlantFile
+from xmodio.cli.arguments import KeepTrying, PlantFile, Trace
 from xmodio.cli.attaching import attach
 from xmodio.plant import load
 
@@ -24,6 +24,7 @@ def panel(
         ),
     ] = False,
     keep_trying: KeepTrying = False,
+    trace: Trace = None,
 ) -> None:
     """Show a plant's values, trends and lines live, and switch its outputs.
 
@@ -34,7 +35,9 @@ def panel(
     extras.require("textual", "panel")
     from xmodio.cli.panel.session import show
 
-    loaded = attach(plant) or load(plant, safe_values=not read_only, keep_trying=keep_trying)
+    loaded = attach(plant, trace=trace) or load(
+        plant, safe_values=not read_only, keep_trying=keep_trying, trace=trace
+    )
     if not loaded.points:
         raise ValueError(f"{plant}: has no points to show")
     # Textual reads standard input, and draws on standard error.
