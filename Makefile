@@ -4,13 +4,16 @@ BIN = $(VENV)/bin
 XMODIO_WINE ?= .venv-wine
 HOME_ASSISTANT ?= .venv-home-assistant
 
-.PHONY: demo test test-windows test-home-assistant lint bench soak
+.PHONY: demo test test-lowest test-windows test-home-assistant lint bench soak
 
 demo: $(VENV)/.library
 	$(BIN)/xmodio demo
 
 test: $(VENV)/.tools
 	$(BIN)/pytest -q -n 2
+
+test-lowest: $(VENV)/.library
+	$(BIN)/python tools/try_lowest.py .venv-lowest
 
 test-windows: $(VENV)/.tools $(XMODIO_WINE)/.ready
 	XMODIO_WINE=$(XMODIO_WINE) $(BIN)/pytest -q tests/windows

@@ -69,14 +69,15 @@ __all__ = [
 
 _T = TypeVar('_T')
 
-def load(path: str | os.PathLike[str], *, safe_values: bool=True, keep_trying: bool=False, points: Iterable[str] | None=None) -> Plant:
+def load(path: str | os.PathLike[str], *, safe_values: bool=True, keep_trying: bool=False, points: Iterable[str] | None=None, trace: str | os.PathLike[str] | None=None) -> Plant:
     """Read a plant file, or raise `FileFormatError`. No port is opened until `with`.
 
     With `safe_values=False` no output moves unless it is written: `safe`, `restore` and `initial`
     are checked but not applied, and `max_on` and interlocks act on writes only. With
     `keep_trying`, a port that is not there yet is no error. With `points`, the whole file is
     checked, but the plant has only the points of those names, those that limit or interlock them,
-    and the devices that they are on.
+    and the devices that they are on. `trace` is a new file for a wire trace, in place of those that
+    the plant file names. With several devices, each adds its name to the file's.
     """
 
 class I2HAA(_Chip):
