@@ -4,10 +4,11 @@ from typing import Any
 
 from xmodio.devices.c_control.driver import CControlStation
 from xmodio.devices.c_control.examine import examine
+from xmodio.devices.c_control.mode import agent_status
 from xmodio.devices.c_control.status import StationStatus
 from xmodio.devices.description import about
 from xmodio.driver import BenchCommand, Channel, DeviceType
-from xmodio.errors import DeviceError, ReplyTimeoutError
+from xmodio.errors import DeviceError
 from xmodio.protocol.c_control import standby, terminals
 from xmodio.support import spelling
 
@@ -25,10 +26,7 @@ def _channel(
 
 
 async def _info(station: CControlStation) -> dict[str, object]:
-    # The Station does not tell its mode, but in stand-by it ignores a request to the agent.
-    try:
-        status = await station.status()
-    except ReplyTimeoutError:
+    if (status := await agent_status(station)) is None:
         return {"mode": "stand-by", "firmware": await station.version()}
     return agent_facts(status)
 

@@ -6,8 +6,8 @@ In stand-by that is its version only: one flipped bit turns either download into
 from collections.abc import AsyncIterator
 
 from xmodio.devices.c_control.driver import CControlStation
+from xmodio.devices.c_control.mode import agent_status
 from xmodio.driver import Finding
-from xmodio.errors import ReplyTimeoutError
 from xmodio.protocol.c_control.agent import BEARABLE_LOAD
 from xmodio.protocol.c_control.load import background_load
 from xmodio.support import clock
@@ -24,18 +24,14 @@ _UNTESTED = {
 
 
 async def examine(station: CControlStation) -> AsyncIterator[Finding]:
-    try:
-        findings = await _with_agent(station)
-    except ReplyTimeoutError:
-        findings = await _in_standby(station)
-    for finding in findings:
+    runs_agent = await agent_status(station) is not None
+    for finding in await (_with_agent if runs_agent else _in_standby)(station):
         yield finding
     for question, reason in _UNTESTED.items():
         yield Finding(question, f"not tested: {reason}")
 
 
 async def _with_agent(station: CControlStation) -> list[Finding]:
-    await station.status()
     start = clock.now()
     status = await station.status()
     load = background_load(status.tone, status.frequency)
@@ -57,9 +53,9 @@ async def _in_standby(station: CControlStation) -> list[Finding]:
     await station.version()
     bits = (station.statistics.p50 or 0) * station.settings.baudrate
     count = station.statistics.bytes_received - before.bytes_received + 1
-    known = "the one" if _KNOWN_FIRMWARE in version else "not version 1.1,"
+    known = "of version 1.1" if _KNOWN_FIRMWARE in version else "assumed to be as in version 1.1"
     return [
-        Finding("Firmware", f"{known} that the driver follows"),
+        Finding("Loader and tokens", f"{known}, which the driver follows"),
         Finding("Bit times for each byte of a reply", f"at most {bits / count:.1f}; 11 is usual"),
         Finding("Time of an agent read", "not tested: it needs the agent running"),
     ]
