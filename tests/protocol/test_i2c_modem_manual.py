@@ -7,7 +7,14 @@ from tests.support import ScriptedDevice
 
 pytestmark = pytest.mark.virtual_time
 
-FIRST_CONTACT = [([255], [16]), ([80], [1, 6]), ([32], [192])]
+FIRST_CONTACT = [
+    ([255], [16]),
+    ([80], [1, 6]),
+    ([48], [199]),
+    ([65, 254, 48, 48], [2]),
+    ([128, 255], [2]),
+    ([32], [192]),
+]
 
 
 async def play(call, *exchanges):
@@ -35,13 +42,18 @@ async def play(call, *exchanges):
         (lambda m: m.write(0x48, [64, 200]), [65, 144, 64, 200], [192], None),
         (lambda m: m.write(0x50, bytes(16)), [79, 160, *bytes(16)], [192], None),
         (lambda m: xmodio.PCF8574(m, 64).write(0x55), [64, 64, 0x55], [192], None),
-        (lambda m: xmodio.PCF8574(m, 67, inputs=0xFF).read(), [128, 67], [192, 9], 9),
+        (lambda m: xmodio.PCF8574(m, 67).read(), [128, 67], [192, 9], 9),
         (lambda m: xmodio.PCF8574A(m, 124).write(1), [64, 124, 1], [192], None),
         (lambda m: xmodio.PCF8591(m, 144).write(10.0), [65, 144, 68, 255], [192], None),
     ],
 )
 async def test_commands(call, sent, reply, expected):
     assert await play(call, (sent, reply)) == expected
+
+
+async def test_an_input_card_is_released_before_a_low_pin_counts():
+    read, release = ([128, 67], [192, 9]), ([64, 66, 255], [192])
+    assert await play(lambda m: xmodio.PCF8574(m, 67, inputs=0xFF).read(), read, release, read) == 9
 
 
 async def test_the_analog_card_drops_the_previous_conversion():

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, ClassVar, TypeVar
 
-from xmodio.channels import Script, Targets
+from xmodio.channels import Change, Script, Targets
 from xmodio.devices.hardware import Hardware, Shared
 from xmodio.devices.i2c_modem.bus import Bus, ChipState
 from xmodio.devices.i2c_modem.driver import I2CModem
@@ -23,6 +23,9 @@ class PlainChipState(ChipState):
 
     def raw_targets(self, data: bytes) -> Targets:
         return dict.fromkeys(self.shared.outputs.records())
+
+    def doubt(self) -> None:
+        self.shared.outputs.after_fault(outage=True)
 
     def restore(self, disturbed: bool, outage: bool) -> Script[None]:
         if disturbed:
@@ -63,7 +66,7 @@ class Chip(Hardware):
 
         def script() -> Script[bytes]:
             if write:
-                yield from bus.write(self.address, write)
+                yield from bus.write(self.address, write, checked=not read)
             return (yield from bus.read(self.address, read)) if read else b""
 
         time = (bus.write_time(len(write)) if write else 0) + (bus.read_time(read) if read else 0)
@@ -79,6 +82,10 @@ class Chip(Hardware):
         if not isinstance(self._state, PlainChipState):
             raise TypeError(f"{self._name} makes its own channels, and can have no others")
         return self._state.shared
+
+    def _write_channels(self, changes: Sequence[Change]) -> Script[None]:
+        self._bus.prepare(changes)
+        return super()._write_channels(changes)
 
     def _presence(self) -> Query[Any]:
         return self._transfer(read=2)  # one byte can hang some chips

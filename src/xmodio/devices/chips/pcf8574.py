@@ -1,5 +1,6 @@
 """The PCF8574 and PCF8574A: eight quasi-bidirectional pins."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any, ClassVar, TypeVar
 
@@ -44,12 +45,12 @@ class PCF8574(Chip):
             initial = checks.integer("initial", initial, 0, 0xFF) ^ self._inverted
         self._initial = initial
         self._card = self._bus.state(self.address, Expander)
-        self._card.add_driver(self._inputs)
+        self._card.add_driver(self._inputs, self._inverted, initial)
         self._interrupts = modem._interrupts  # noqa: SLF001 - INT serves only these cards
 
     async def read(self) -> int:
         """The levels of all eight pins, with polarity applied. A loaded output reads as low."""
-        return await self._read(self._card.read()) ^ self._inverted
+        return await self._read(self._read_pins(0xFF))
 
     async def write(self, value: int) -> None:
         """Set all outputs. The bits of input pins are ignored."""
@@ -58,7 +59,7 @@ class PCF8574(Chip):
 
     async def read_pin(self, pin: int) -> bool:
         mask = 1 << checks.integer("pin", pin, 0, 7)
-        return bool(await self.read() & mask)
+        return bool(await self._read(self._read_pins(mask)))
 
     async def write_pin(self, pin: int, value: bool) -> None:
         """Set one output, and leave the others alone."""
@@ -87,16 +88,24 @@ class PCF8574(Chip):
             return output_bits(
                 self._source, name, None, kind, mask, self._inverted, self._card.latch
             )
-        return input_bits(self._source, name, None, kind, mask, self._inverted, int)
+        levels = functools.partial(self._card.trusted, mask=mask)
+        return input_bits(self._source, name, None, kind, mask, self._inverted, levels)
+
+    def _read_pins(self, mask: int) -> Script[int]:
+        inputs = mask & self._inputs
+        levels = yield from self._card.read(release=bool(inputs))
+        return (self._card.trusted(levels, inputs) ^ self._inverted) & mask
 
     def _plan(self, channels: Sequence[Channel[Any]]) -> Sequence[Fetch]:
         watch, card = self._interrupts, self._card
         if watch is None or any(channel.writable for channel in channels):
-            return [Fetch(channels, card.read, self._bus.read_time(1))]
+            release = not all(channel.writable for channel in channels)
+            return [Fetch(channels, lambda: card.read(release), self._bus.read_time(1))]
         watch.watch(card)
         return [Fetch(channels, lambda: watch.read(card), watch.wire_time())]
 
     def _write_channels(self, changes: Sequence[Change]) -> Script[None]:
+        self._bus.prepare(changes)
         return self._card.write(changes, self._inputs, self._initial)
 
 

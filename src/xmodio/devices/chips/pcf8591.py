@@ -131,6 +131,7 @@ class PCF8591(Chip):
         return codes
 
     def _write_channels(self, changes: Sequence[Change]) -> Script[None]:
+        self._bus.prepare(changes)
         return self._chip.set_output(changes[-1].targets[self._chip.dac])
 
     def _checked(self, channel: int) -> int:

@@ -55,6 +55,19 @@ class Converter(ChipState):
         self._unprime()
         return self._tracked(write, self.raw_targets(data))
 
+    def doubt(self) -> None:
+        self._unprime()
+        self.dac.lose()
+
+    def was_hit(self, outage: bool) -> Script[bool]:
+        dac = self.dac
+        if dac.unconfirmed is not None:
+            return not outage  # after that it is too late for the write, which stays in doubt
+        if dac.written:
+            self._was_away = True
+            yield from self.raw_read(self.bus.read(self.address, 2))
+        return dac.written
+
     def restore(self, disturbed: bool, outage: bool) -> Script[None]:
         self._unprime()
         self._was_away |= outage
@@ -76,7 +89,7 @@ class Converter(ChipState):
         self._unprime()
         try:
             if not primed:
-                yield from self.bus.write(self.address, bytes([control]))
+                yield from self.bus.write(self.address, bytes([control]), checked=False)
                 self.expect(control)
             data = yield from self.bus.read(self.address, 1 + count)
         except NoAcknowledgeError:

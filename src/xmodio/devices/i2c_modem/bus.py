@@ -1,11 +1,13 @@
 """Transfers on the modem's bus, and what is known about the chips on it."""
 
+from collections.abc import Sequence
 from typing import TypeVar
 
-from xmodio.channels import Script, Targets, tracked
-from xmodio.errors import NoAcknowledgeError
+from xmodio.channels import Change, Script, Targets, tracked
+from xmodio.devices.i2c_modem.prover import Prover
+from xmodio.devices.i2c_modem.sda import SdaWatch
+from xmodio.devices.i2c_modem.transfers import Transfers
 from xmodio.link.link import Link
-from xmodio.link.steps import Listen
 from xmodio.protocol import i2c_modem as protocol
 
 C = TypeVar("C", bound="ChipState")
@@ -29,6 +31,17 @@ class ChipState:
         """Run a write that goes past the chip's driver."""
         return tracked(write, self.raw_targets(data), self.bus.link.asked_at)
 
+    def doubt(self) -> None:
+        """A write that seemed confirmed may not have reached this chip."""
+
+    def was_hit(self, outage: bool) -> Script[bool]:
+        """Whether to repair this chip after a spoiled WRITE of which the modem told nothing.
+
+        What a power cut has switched off must stay off.
+        """
+        yield from ()
+        return not outage
+
     def restore(self, disturbed: bool, outage: bool) -> Script[None]:
         """Put things right after a fault on the line.
 
@@ -41,10 +54,12 @@ class ChipState:
 class Bus:
     def __init__(self, link: Link, speed: int) -> None:
         self.link = link
-        self.speed = speed
-        self.version: bytes | None = None
-        self.filler: bool | None = None
         self.chips: dict[int, ChipState] = {}
+        self.prover = Prover(link)
+        self.sda = SdaWatch(link, self._doubt)
+        self.transfers = Transfers(link, self.prover, self.sda, speed)
+        # The first byte last written to each chip, which mostly selects what a read gives.
+        self._selected: dict[int, int] = {}
 
     def state(self, address: int, kind: type[C]) -> C:
         if address not in self.chips:
@@ -55,48 +70,46 @@ class Bus:
         return state
 
     def read(self, address: int, count: int, repeatable: bool = False) -> Script[bytes]:
-        try:
-            data: bytes = yield protocol.read(address, count, self.speed, self.filler, repeatable)
-        except NoAcknowledgeError:
-            if self.filler is None:
-                yield from self._learn_filler(count)
-            raise
-        return data
+        if repeatable:
+            return self.link.retried(lambda: self._read(address, count))
+        return self._read(address, count)
 
-    def write(self, address: int, data: bytes, repeatable: bool = False) -> Script[None]:
-        request = protocol.write(address, data, self.speed, repeatable)
-        try:
-            yield request
-        except NoAcknowledgeError:
-            # Without its first byte, a longer frame can look like a refused write and a new start.
-            if len(data) > 1 and 0x40 <= request.frame[1] < 0x40 + len(data) - 1:
-                self.link.distrust(request)
-            raise
+    def raw_read(self, address: int, read: Script[bytes]) -> Script[bytes]:
+        """Run a read that goes past the chip's driver."""
+        chip = self.chips.get(address)
+        return read if chip is None else chip.raw_read(read)
+
+    def write(self, address: int, data: bytes, checked: bool = True) -> Script[None]:
+        """A write need not be `checked` for a stuck bus if a read follows, which shows that."""
+        yield from self.sda.before_write()
+        self._selected[address] = data[0]
+        yield from self.transfers.write(address, data, self.raw_read)
+        if checked:
+            yield from self.sda.after_write(address)
+        self._learn_dialect_soon()
+
+    def prepare(self, changes: Sequence[Change]) -> None:
+        """Call this before writing changes. What is owed counts only once STATUS has agreed."""
+        if any(change.owed for change in changes):
+            self.sda.forget()
 
     def read_time(self, count: int) -> float:
-        return self.link.wire_time(protocol.read(0, count, self.speed, None))
+        return self.link.wire_time(protocol.read(0, count, self.transfers.speed, None))
 
     def write_time(self, count: int) -> float:
-        return self.link.wire_time(protocol.write(0, bytes(count), self.speed))
+        return self.link.wire_time(protocol.write(0, bytes(count), self.transfers.speed))
 
-    def _learn_filler(self, count: int) -> Script[None]:
-        """Find out, once, whether this modem pads a failed READ; the manual does not say."""
-        link = self.link
-        missing = 1 + count - len(link.last_reply)
-        if missing:
-            rest = yield Listen(b"", link.quiet_time, link.quiet_time, lambda b: len(b) >= missing)
-            missing -= len(rest)
-        if missing == 0:
-            self.filler = True
-        elif missing == count and (yield from self.ask_version()) == self.version:
-            self.filler = False  # replies keep their order, so filler would have come first
-        else:
-            link.distrust()
+    def _read(self, address: int, count: int) -> Script[bytes]:
+        data = yield from self.transfers.read(address, count)
+        yield from self.sda.after_read((address, self._selected.get(address)), data)
+        self._learn_dialect_soon()
+        return data
 
-    def ask_version(self) -> Script[bytes]:
-        """Send VERSION and return whatever comes, without trusting it."""
-        patience = self.link.timeout + self.link.quiet_time
-        heard: bytes = yield Listen(
-            protocol.VERSION.frame, patience, patience, lambda b: len(b) > 1
-        )
-        return heard
+    def _learn_dialect_soon(self) -> None:
+        """The bus works now, but was stuck when that should have been done."""
+        if not (self.transfers.dialect.known or self.transfers.recovering):
+            self.link.distrust()
+
+    def _doubt(self, address: int) -> None:
+        if address in self.chips:
+            self.chips[address].doubt()

@@ -9,8 +9,8 @@ from xmodio.devices.i2c_modem.bus import Bus
 from xmodio.devices.i2c_modem.expander import Expander, may_be_expander
 from xmodio.devices.i2c_modem.interrupts import InterruptWatch
 from xmodio.devices.i2c_modem.synchronise import Synchroniser
-from xmodio.errors import NoAcknowledgeError
-from xmodio.link.steps import Upset
+from xmodio.errors import DeviceError, NoAcknowledgeError
+from xmodio.link.steps import Upset, ask
 from xmodio.protocol import i2c_modem as protocol
 from xmodio.protocol.i2c_modem import LONGEST_TRANSFER, BusStatus
 from xmodio.support import checks
@@ -53,12 +53,23 @@ class I2CModem(Device):
         await self._link.call(protocol.IDENT)
 
     async def version(self) -> tuple[int, int]:
-        """The firmware's major and minor version."""
-        return await self._link.call(protocol.VERSION)
+        """The firmware's major and minor version. Raises `DeviceError` if it has no VERSION."""
+
+        def script() -> Script[tuple[int, int]]:
+            prover = self._bus.prover
+            if prover.version == b"":  # two lost replies look the same, so try once more
+                prover.version = None
+                self._link.distrust()
+                yield protocol.IDENT
+            if prover.version == b"":
+                raise DeviceError(f"{self.name}: the modem's firmware has no VERSION command")
+            return (yield from ask(protocol.VERSION))
+
+        return await self._link.run(script(), "VERSION")
 
     async def status(self) -> BusStatus:
         """The levels of SDA, SCL and INT."""
-        return await self._link.call(protocol.STATUS)
+        return await self._link.run(self._bus.sda.status(), "STATUS")
 
     async def set_speed(self, speed: int) -> None:
         """Set the bus clock in hertz, now and again whenever the modem may have forgotten it."""
@@ -66,7 +77,7 @@ class I2CModem(Device):
 
         def script() -> Script[None]:
             yield protocol.speed(hertz)
-            self._bus.speed = hertz
+            self._bus.transfers.speed = hertz
 
         await self._link.run(script(), "SPEED")
 
@@ -106,15 +117,24 @@ class I2CModem(Device):
         found = []
         for address in protocol.UNRESERVED_ADDRESSES:
             try:
-                await self.read(address, 2, repeatable=True)  # one byte can hang an LM75
+                await self._link.run(self._look_for(address), "READ")
             except NoAcknowledgeError:
                 continue
             found.append(address)
         return found
 
+    def _look_for(self, address: int) -> Script[bytes]:
+        transfers = self._bus.transfers
+        if transfers.dialect.unchecked_read:
+            raise DeviceError(
+                f"{self.name}: this modem answers a READ of an absent chip with FF, as if it were "
+                "there, so its bus cannot be scanned. Take the addresses from the cards' jumpers"
+            )
+        transfers.expect_nobody(address)
+        return (yield from self._read(address, 2, True))  # one byte can hang an LM75
+
     def _read(self, address: int, count: int, repeatable: bool) -> Script[bytes]:
-        read, chip = self._bus.read(address, count, repeatable), self._bus.chips.get(address)
-        return (yield from read if chip is None else chip.raw_read(read))
+        return (yield from self._bus.raw_read(address, self._bus.read(address, count, repeatable)))
 
     def _targets(self, address: int, data: bytes) -> Targets:
         if may_be_expander(address) and address not in self._bus.chips:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from xmodio.channels import Change, OutputRecord, Script, Targets, tracked
 from xmodio.devices.i2c_modem.bus import Bus, ChipState
 from xmodio.devices.latch import Latch
-from xmodio.errors import NoAcknowledgeError
+from xmodio.errors import DeviceError, NoAcknowledgeError
 
 log = logging.getLogger("xmodio.devices")
 
@@ -17,6 +17,8 @@ EXPANDER_ADDRESSES = (range(0x20, 0x28), range(0x38, 0x40))
 _SHORTEST_POWER_CUT = 0.1
 # A stream of writes could still hide a mere dip, so it is interrupted by a read this often.
 _TRUSTED_FOR = 2.0
+# Where an absent card reads as FF, a card that keeps reading so must show itself this often.
+_PRESENT_FOR = 1.0
 
 
 def may_be_expander(address: int | None) -> bool:
@@ -37,15 +39,31 @@ class Expander(ChipState):
         self._checked_at = self._written_at = -math.inf
         self._driven = self._initialised = False
         self._seen_high = 0
+        # The pins whose latch is known to be high. Only they can work as inputs.
+        self._released = 0
+        self._active_low = 0
+        self._initial: int | None = None
+        self._present_at = -math.inf
 
-    def add_driver(self, inputs: int) -> None:
+    def add_driver(self, inputs: int, active_low: int, initial: int | None) -> None:
         # A driver that is only made, or only reads, must not release another's outputs.
         self.inputs = self.inputs & inputs if self.has_driver else inputs
         self.has_driver = True
+        self._active_low |= active_low
+        self._initial = self._initial if initial is None else initial
 
-    def read(self, repeatable: bool = True) -> Script[int]:
-        levels = yield from self._read_levels(repeatable)
-        self._observe(levels)
+    def read(self, release: bool = True) -> Script[int]:
+        """With `release`, input pins that an earlier program may have left low are set free."""
+        return self.bus.link.retried(self._read_inputs if release else self._read)
+
+    def trusted(self, levels: int, mask: int) -> int:
+        """Pass on what has just been read, unless an input in `mask` may be held by its latch."""
+        if held := mask & self._held_inputs():
+            raise DeviceError(
+                f"{self.bus.link.name}: the inputs {held:#04x} of the card at {self.address:#04x} "
+                "read low, perhaps because its latch was left low. They cannot be released, as "
+                "that could move outputs whose state is not known. Write the card's outputs first"
+            )
         return levels
 
     def write(self, changes: Sequence[Change], inputs: int, initial: int | None) -> Script[None]:
@@ -68,18 +86,37 @@ class Expander(ChipState):
 
     def raw_write(self, write: Script[None], data: bytes) -> Script[None]:
         targets = self.raw_targets(data)
-        yield from self._tracked(write, targets)
+        yield from self._tracked(write, targets, data[-1])
         self._driven = self._initialised = None not in targets.values()
+
+    def doubt(self) -> None:
+        for record in self.latch.records.values():
+            record.overridden()
+        self._released = 0
+
+    def was_hit(self, outage: bool) -> Script[bool]:
+        latch = self.latch
+        self._released = 0
+        if self.inputs == 0xFF or not (latch.known or latch.unconfirmed):
+            return False
+        low = ~(yield from self._read_levels()) & self._seen_high & ~self.inputs
+        # A power cut leaves no output low, and a sound write leaves the old value or the new.
+        return bool(low) and all(
+            low != ~value & self._seen_high & ~self.inputs
+            for value in (latch.value, self._with_unconfirmed(latch.value))
+        )
 
     def restore(self, disturbed: bool, outage: bool) -> Script[None]:
         latch = self.latch
         self.levels = None
+        if disturbed or outage:  # another program may have had the port
+            self._released = 0
         if self.inputs == 0xFF:
-            yield from self.bus.write(self.address, b"\xff")
+            yield from self._send(0xFF, {})
             return
         if not disturbed and not (self.has_driver and (self._driven or latch.unconfirmed)):
             return
-        levels = yield from self._read_levels(repeatable=False)
+        levels = yield from self._read_levels()
         self._settle(levels)
         fallen = levels & ~latch.value & latch.written
         if not disturbed and (fallen or (outage and latch.unconfirmed) or not self._driven):
@@ -89,9 +126,32 @@ class Expander(ChipState):
         wanted = self._with_unconfirmed(wanted) | self.inputs
         if wanted != levels or (self.has_driver and self._driven):
             changed = (wanted ^ latch.value) & latch.known | latch.unconfirmed
-            write = self.bus.write(self.address, bytes([wanted]))
-            self.levels = None
-            yield from tracked(write, latch.targets(changed, wanted), self.bus.link.asked_at)
+            yield from self._send(wanted, latch.targets(changed, wanted))
+
+    def _read(self) -> Script[int]:
+        levels = yield from self._read_levels()
+        self._observe(levels)
+        return levels
+
+    def _read_inputs(self) -> Script[int]:
+        levels = yield from self._read()
+        if not self._held_inputs() or self._unclear_outputs(levels):
+            return levels
+        yield from self._send(self.latch.value | self.inputs, {})
+        return (yield from self._read())
+
+    def _held_inputs(self) -> int:
+        return 0 if self.bus.link.replays_first_release else self.inputs & ~self._released
+
+    def _unclear_outputs(self, levels: int) -> int:
+        """The outputs whose latch is not known: a load can make a high one read low."""
+        outputs = 0xFF & ~self.inputs
+        if self._initial is not None:
+            loaded = self._initial & ~self._seen_high
+        else:
+            loaded = 0 if self._seen_high & outputs else 0xFF
+        loaded &= ~levels & ~self._active_low & ~self.latch.written
+        return outputs & (loaded | self.latch.unconfirmed)
 
     def _write(self, mask: int, bits: int, initial: int | None) -> Script[None]:
         latch = self.latch
@@ -104,12 +164,11 @@ class Expander(ChipState):
         )
         adopted = kept & ~fresh
         if adopted and (not self._driven or (adopted & ~latch.value and self._may_be_reset())):
-            yield from self.read(repeatable=False)
+            yield from self._read()
         value = self._with_unconfirmed(latch.value) & adopted | (initial or 0) & fresh
         value |= bits & mask | self.inputs
         first = not self._driven
-        write = self.bus.write(self.address, bytes([value]))
-        yield from self._tracked(write, latch.targets(mask, value))
+        yield from self._send(value, latch.targets(mask, value))
         for record, level in latch.targets(0xFF & ~mask, value).items():
             record.carried(level, self._written_at)
         self._driven = True
@@ -126,22 +185,38 @@ class Expander(ChipState):
         now, answered_at = self.bus.link.now(), max(self._checked_at, self._written_at)
         return now - answered_at > _SHORTEST_POWER_CUT or now - self._checked_at > _TRUSTED_FOR
 
-    def _tracked(self, write: Script[None], targets: Targets) -> Script[None]:
+    def _send(self, value: int, targets: Targets) -> Script[None]:
+        return self._tracked(self.bus.write(self.address, bytes([value])), targets, value)
+
+    def _tracked(self, write: Script[None], targets: Targets, value: int) -> Script[None]:
         self.levels = None
+        self._released &= value
         try:
             yield from tracked(write, targets, self.bus.link.asked_at)
         except NoAcknowledgeError:
             self._checked_at = -math.inf
             raise
-        self._written_at = self.bus.link.asked_at()
+        self._written_at, self._released = self.bus.link.asked_at(), value
 
-    def _read_levels(self, repeatable: bool) -> Script[int]:
+    def _read_levels(self) -> Script[int]:
         self.levels, self._checked_at = None, -math.inf
-        (levels,) = yield from self.bus.read(self.address, 1, repeatable)
+        (levels,) = yield from self.bus.read(self.address, 1)
+        if self.bus.transfers.dialect.unchecked_read:
+            yield from self._require_presence(levels)
         self.levels = levels
         self.read_at = self._checked_at = self.bus.link.asked_at()
         self._seen_high |= levels
+        self._released |= levels
         return levels
+
+    def _require_presence(self, levels: int) -> Script[None]:
+        """A card whose pins are all high holds FF, so writing that to it moves nothing."""
+        now, latch = self.bus.link.now(), self.latch
+        if levels != 0xFF or latch.known & ~latch.value & ~self.inputs:
+            self._present_at = -math.inf  # a low output that reads high counts as lost anyway
+        elif now - self._present_at > _PRESENT_FOR:
+            yield from self.bus.write(self.address, b"\xff")
+            self._present_at = now
 
     def _settle(self, levels: int) -> None:
         # A pin that has never read high may be a loaded output, which reads low either way.

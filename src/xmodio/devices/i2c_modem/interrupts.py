@@ -5,7 +5,6 @@ import math
 from xmodio.channels import Script
 from xmodio.devices.i2c_modem.bus import Bus
 from xmodio.devices.i2c_modem.expander import Expander
-from xmodio.link.steps import ask
 from xmodio.protocol import i2c_modem as protocol
 
 # A check serves each card once, and only while it is this fresh.
@@ -33,10 +32,10 @@ class InterruptWatch:
         if card.levels is not None and (
             card in self._served or link.now() - self._checked_at > _CHECK_LASTS
         ):
-            status = yield from ask(protocol.STATUS)
+            status = yield from self._bus.sda.status()
             self._served.clear()
             self._checked_at = link.now()
-            if not status.int_line:
+            if not (status.int_line and status.sda):
                 for other in self._cards:
                     other.levels = None
         self._served.add(card)
