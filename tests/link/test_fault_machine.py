@@ -11,6 +11,7 @@ from hypothesis.stateful import rule, run_state_machine_as_test
 import xmodio
 from tests.devices.test_against_models import Machine
 from tests.rigs import board_rig, modem_rig
+from xmodio.sim.i2c_modem import READINGS as MODEM_READINGS
 from xmodio.sim.mcb537 import READINGS
 
 byte = st.integers(0, 255)
@@ -119,8 +120,8 @@ class BoardFaults(FaultMachine):
 
 
 class ModemFaults(FaultMachine):
-    def __init__(self):
-        super().__init__(modem_rig(timing=True))
+    def __init__(self, reading):
+        super().__init__(modem_rig(timing=True, **reading))
         self.run(self.rig.relays.write(0x11))
         self.run(self.rig.analog.write(0))
         self.relays, self.dac = {0x11}, {0}
@@ -176,4 +177,8 @@ def test_board_faults(name):
     run_state_machine_as_test(lambda: BoardFaults(READINGS[name]), settings=examples)
 
 
-TestModemFaults = ModemFaults.TestCase
+@pytest.mark.parametrize("name", MODEM_READINGS)
+def test_modem_faults(name):
+    share = 1 if name == "default" else 10
+    examples = settings(max_examples=max(settings.default.max_examples // share, 1))
+    run_state_machine_as_test(lambda: ModemFaults(MODEM_READINGS[name]), settings=examples)

@@ -54,7 +54,7 @@ async def test_bytes_a_cycle_on_the_three_card_rig(changing, size, volts):
 async def test_reading_back_adds_four_bytes_a_second():
     async with modem_rig(timing=True) as rig, three_cards(rig):
         await asyncio.sleep(9.5)
-        seen = requests_seen(rig.sim)[-450:]  # a second and a half
+        seen = requests_seen(rig.sim)[-451:-1]  # a second and a half, in whole requests
     assert seen.count(b"\x80\x41") in (1, 2)
     assert set(seen) == {b"\x80\x41", b"\x80\x43", b"\x40\x90\x44", b"\x84\x91"}
 

@@ -87,11 +87,7 @@ class I2CModemSimulator(Simulator):
         self.version = (1, 6)
         self.speed = _SPEEDS[0]
         self.held_low = _choice("held_low", held_low, {None: None, "sda": "sda", "scl": "scl"})
-        self._unknown = (
-            _choice("unknown_command", unknown_command, {"ignored": b""})
-            if isinstance(unknown_command, str)
-            else bytes([checks.integer("unknown_command", unknown_command, 0, 0xFF)])
-        )
+        self._unknown = _answer_to_unknown(unknown_command)
         self._has_version, last_write = _choice(
             "version_command",
             version_command,
@@ -204,6 +200,14 @@ class I2CModemSimulator(Simulator):
         if self.held_low:  # no chip sees a start, and a low SDA looks like an acknowledgement
             return self.held_low == "sda"
         return address >> 1 in self.cards and (address & 1 == direction or not self._direction_bit)
+
+
+def _answer_to_unknown(option: int | str) -> bytes:
+    if option == "ignored":
+        return b""
+    if isinstance(option, str):
+        raise ValueError(f"unknown_command must be a whole number or 'ignored', not {option!r}")
+    return bytes([checks.integer("unknown_command", option, 0, 0xFF)])
 
 
 def _choice(name: str, value: object, meanings: Mapping[Any, T]) -> T:

@@ -20,7 +20,7 @@ _PADS = protocol.LONGEST_TRANSFER + 2
 _PAD_PAUSE = 0.004
 _ROUNDS, _FIRST_RELEASE_ROUNDS = 6, 4
 _DRAIN_LIMIT = 1.0
-# A modem that is known to answer FF gets a blind STATUS this seldom, in case it was exchanged.
+# A modem that is known to refuse FF gets a blind STATUS this seldom, in case it was exchanged.
 _BLIND_EVERY = 4
 # Only for the error: a C-Control Station in stand-by answers this with its name.
 _NAME_YOURSELF = b"\x01"
@@ -50,7 +50,9 @@ class Prover:
         self._last_pad_answer = b""
         for _ in range(_FIRST_RELEASE_ROUNDS if link.replays_first_release else _ROUNDS):
             if not (yield from self._pad()):
-                if link.echoes and not link.replays_first_release:
+                # Filler is FF too, but never comes first.
+                echoed = link.echoes and self._last_pad_answer.startswith(protocol.PAD)
+                if echoed and not link.replays_first_release:
                     break
                 continue
             if self.version == b"":
@@ -107,7 +109,8 @@ class Prover:
                     self.was_away |= count > 1 and heard[0] in protocol.UNKNOWN_COMMAND
                     return self._answers_pad(heard)
             self._silences += 1
-            if link.replays_first_release or (self.pad_answer and self._silences % _BLIND_EVERY):
+            dead = self.refuses_unknown_commands and self._silences % _BLIND_EVERY
+            if dead or link.replays_first_release:
                 raise link.probe_error("the probe FF")
         return (yield from self._pad_blindly())
 
@@ -117,7 +120,7 @@ class Prover:
         if heard[-1] in protocol.UNKNOWN_COMMAND:
             self.pad_answer = heard[-1:]
             return True
-        if self._link.replays_first_release or self._link.echoes:
+        if self._link.replays_first_release or heard.startswith(protocol.PAD):
             return False
         if heard == previous:
             self.pad_answer = heard
