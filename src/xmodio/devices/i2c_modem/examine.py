@@ -30,7 +30,9 @@ async def examine(modem: I2CModem) -> AsyncIterator[Finding]:
     async def answer_to(*frames: bytes, pause: float = 0.0) -> bytes:
         return await bus.link.run(_try(bus, frames, pause), "the doctor's probe")
 
-    yield Finding("VERSION", await firmware(modem) or "the firmware lacks it")
+    version = await firmware(modem)
+    lacking = "" if version else show(await answer_to(protocol.VERSION.frame))
+    yield Finding("VERSION", version or f"the firmware lacks it, and answers {lacking}")
     yield Finding("Time for an exchange", f"{1000 * bus.transfers.turnaround:.1f} ms")
     low = [name for name, high in (("SDA", status.sda), ("SCL", status.scl)) if not high]
     if low:

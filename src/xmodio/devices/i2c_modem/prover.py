@@ -18,7 +18,7 @@ _OLDEST_VERSION = bytes([1, 4])
 # An address and sixteen data bytes end any frame; one more is taken for a command.
 _PADS = protocol.LONGEST_TRANSFER + 2
 _PAD_PAUSE = 0.004
-_ROUNDS, _FIRST_RELEASE_ROUNDS = 6, 4
+_ROUNDS, _FIRST_RELEASE_ROUNDS = 8, 4
 _DRAIN_LIMIT = 1.0
 # A modem that is known to refuse FF gets a blind STATUS this seldom, in case it was exchanged.
 _BLIND_EVERY = 4

@@ -99,7 +99,7 @@ class Transfers:
         """Give the modem time to refuse the address, before it gets data that reads as a frame."""
         link = self._link
         if not self.recovering:
-            yield protocol.IDENT
+            yield from link.in_step()
         pause = self.turnaround + link.quiet_time + request.device_time
         try:
             heard = yield Listen(request.frame[:2], pause, link.quiet_time)
@@ -120,7 +120,8 @@ class Transfers:
         link, silences = self._link, self._silences.get(address, 0)
         may_be_silent |= self._sda.scl_low  # the modem may wait for the clock in vain
         listening = may_be_silent and self.recovering
-        if listening and silences >= _ABSENT and address not in self.within_reach:
+        disturbed = self._prover.heard_ok and address in self.within_reach
+        if listening and silences >= _ABSENT and not disturbed:
             raise self._nobody(request, address, silences)
         try:
             reply = yield from self._listen(request) if listening else ask(request)
@@ -140,7 +141,8 @@ class Transfers:
             if written:
                 mark_unconfirmed(absent)
             raise absent from None
-        self._silences[address] = 0
+        if written or not self.dialect.unchecked_read:
+            self._silences[address] = 0
         return reply
 
     def _listen(self, request: Request[T]) -> Script[T]:
@@ -163,7 +165,7 @@ class Transfers:
             yield from self._prover.prove()
             return True
         try:
-            yield protocol.IDENT  # the link gets in step first
+            yield from self._link.in_step()
         except XmodioError:
             return False
         return True
