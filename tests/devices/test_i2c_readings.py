@@ -24,7 +24,7 @@ def mixture(seed):
     return {key: value for name in chosen for key, value in READINGS[name].items()}
 
 
-ALL = {"plain": {}, **READINGS, **{f"mixture {seed}": mixture(seed) for seed in range(6)}}
+ALL = {**READINGS, **{f"mixture {seed}": mixture(seed) for seed in range(6)}}
 # What an absent card's data byte would mean as a command, or as the address of another card.
 TRICKY = [0x00, 0x10, 0x26, 0x30, 0x40, 0x41, 0x42, 0x4F, 0x50, 0x80, 0x90, 0xC0, 0xFE]
 
@@ -328,11 +328,11 @@ async def test_a_modem_with_other_firmware_may_take_the_place(reading):
 
 async def test_the_doctor_tells_the_readings_apart():
     reports = {}
-    for name, options in {"plain": {}, **READINGS}.items():
+    for name, options in READINGS.items():
         async with modem_rig(timing=True, **options) as rig:
             rig.relay_card.latch = 0x55
             reports[name] = tuple([finding async for finding in TYPE.examine(rig.modem)])
             assert not any(finding.fault for finding in reports[name])
             assert [latches(card) for card in rig.sim.cards.values()] == [[], [], []]
-    assert reports.pop("direction bit is ignored") == reports["plain"]
+    assert reports.pop("direction bit is ignored") == reports["default"]
     assert len(set(reports.values())) == len(reports)

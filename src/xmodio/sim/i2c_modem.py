@@ -18,8 +18,9 @@ M = TypeVar("M", bound=ChipModel)
 _SPEEDS = (43_000, 28_000, 17_000, 9_000, 5_000, 2_500, 1_300)
 _THREE_CARD_RIG = "pcf8574@0x20,pcf8574@0x21,pcf8591@0x48"
 
-# The manual's other readings by name, as keyword options. The tests and the soak run under each.
+# The manual's readings by name, as keyword options. The tests and the soak run under each.
 READINGS: dict[str, dict[str, Any]] = {
+    "default": {},
     "unknown is 08": {"unknown_command": 0x08},
     "unknown is 0E": {"unknown_command": 0x0E},
     "unknown is ignored": {"unknown_command": "ignored"},

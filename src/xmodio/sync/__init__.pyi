@@ -311,7 +311,7 @@ class I2CModem(_Device):
     def ident(self) -> None:
         """Return if the modem answers, and raise if not."""
     def version(self) -> tuple[int, int]:
-        """The firmware's major and minor version."""
+        """The firmware's major and minor version. Raises `DeviceError` if it has no VERSION."""
     def status(self) -> BusStatus:
         """The levels of SDA, SCL and INT."""
     def set_speed(self, speed: int) -> None:

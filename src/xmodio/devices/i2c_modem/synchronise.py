@@ -28,13 +28,14 @@ class Synchroniser:
 
     def _run(self, upset: Upset) -> Script[None]:
         prover, transfers = self._prover, self._transfers
-        prover.was_away |= upset.tried or upset.cause is Cause.REOPENED
+        exchanged = upset.tried or upset.cause is Cause.REOPENED  # it may be another modem now
+        prover.was_away |= exchanged
         yield from self._complete_write(upset)
         if upset.cause is not Cause.OPENED:
             yield from prover.drain()
         yield from prover.prove()
         went_through, outage = prover.heard_ok, prover.was_away
-        yield from self._learn_modem(again=outage)
+        yield from self._learn_modem(again=exchanged)
         prover.heard_ok, prover.was_away = went_through, outage  # the probes prove neither
         transfers.filler = None
         yield from transfers.send_speed()
