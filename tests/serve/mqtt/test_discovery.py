@@ -26,8 +26,8 @@ def config(folder, point):
 @pytest.mark.parametrize(
     ("keys", "decimals"),
     [
-        ('chip = "analog", channel = "AIN0"', 3),
-        ('chip = "analog", channel = "AIN0", scale = 10', 2),
+        ('chip = "analog", channel = "AIN0"', 2),
+        ('chip = "analog", channel = "AIN0", scale = 10', 1),
         ('chip = "analog", channel = "AIN0", scale = 1e5', 0),
         ('chip = "pins", channel = "outputs"', 0),
         ('chip = "pins", channel = "outputs", scale = 0.125', 3),

@@ -53,7 +53,7 @@ async def test_a_voltage_keeps_its_decimals(cabinet, broker, home):
     cabinet.analog.inputs[1] = 0.706
     async with running(bridge_for(cabinet, broker.port).run()):
         await home.sees("sensor.a_volts", "0.705882352941")
-        assert home.precision("sensor.a_volts") == 3
+        assert home.precision("sensor.a_volts") == 2
 
 
 async def test_an_analog_output_has_its_range_and_takes_both_ends(cabinet, broker, home):
@@ -86,14 +86,17 @@ async def test_a_button_pulses(cabinet, broker, home):
 
 
 async def test_a_counter_is_a_total_with_its_gaps(cabinet, broker, home):
+    keys = 'count = "rising", shortest = "30ms", scale = 0.001, unit = "kWh"'
+    cabinet.extend(f'meter = {{ chip = "switches", channel = "P1", {keys} }}')
     plant, entity = load(configure(cabinet, broker.port)), "sensor.a_meter"
-    door = plant.points["door"]
-    plant.add_counter("meter", door.channel, shortest=0.03, scale=0.001, unit="kWh")
     async with running(Bridge(plant).run()):
         await home.sees(entity, "0.0")
-        for level in (False, True):
-            cabinet.switches.inputs = int(level)
-            await door.wait_for(level, timeout=40)
+        for pins in (0x00, 0xFF):
+            cabinet.switches.inputs = pins
+            samples = plant.points["meter"].updates()
+            for _ in range(3):  # the first may have been taken before
+                await anext(samples)
+        assert plant.points["meter"].reading.value == 0.001
         await home.sees(entity, "0.001")
         card = cabinet.simulator.remove(0x21)
         await home.sees(entity, "unavailable")

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from xmodio.plant import Plant
+from xmodio.plant.values import decimals
 from xmodio.polling import Counter, Point
 from xmodio.serve.mqtt.commands import PULSE
 from xmodio.serve.mqtt.topics import Topics
@@ -101,15 +102,8 @@ def _template(expression: str) -> str:
 
 
 def _decimals(point: Point[Any]) -> int:
-    """As many as show each value exactly, if those are few, or else two digits of a step."""
-    if point.kind is int:
-        return 0
-    if not point.step:
-        return _USUAL_DECIMALS
-    first_digit = -math.floor(math.log10(point.step))
-    grid = [_tidy(point.step), _tidy(point.minimum or 0)]
-    exact = (n for n in range(first_digit + 3) if all(round(x, n) == x for x in grid))
-    return next(exact, max(first_digit + 1, 0))
+    places = 0 if point.kind is int else decimals(point)
+    return _USUAL_DECIMALS if places is None else places
 
 
 def _range(point: Point[Any]) -> dict[str, Any]:
