@@ -7,6 +7,7 @@ import asyncio
 import contextlib
 import itertools
 import json
+import os
 import pathlib
 import re
 import statistics
@@ -59,9 +60,14 @@ THREE_CARDS = [
 ]
 
 
-def process_status(process, key):
+def megabytes(process):
     status = pathlib.Path(f"/proc/{process.pid}/status").read_text()
-    return int(re.search(rf"{key}:\s+(\d+)", status)[1])
+    return int(re.search(r"VmRSS:\s+(\d+)", status)[1]) / 1024
+
+
+def processor_time(process):
+    fields = pathlib.Path(f"/proc/{process.pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
 class Clients:
@@ -117,35 +123,41 @@ async def service(simulator, lines, *, loaded):
 
 
 async def cycle_times(count, *, loaded):
-    """All four analog inputs change in every cycle. Also gives what the clients had of that."""
+    """The cycles, the processor time of one, and whether every part has had the changes."""
     simulator, marks = I2CModemSimulator(timing=True), []
     simulator.cards[0x21].inputs = lambda now: 0xFF ^ int(now) % 2
     simulator.cards[0x48].inputs = [lambda now: len(marks) % 10] * 4
     simulator.cards[0x48].inputs[2] = lambda now: marks.append(now) or len(marks) % 10
-    async with service(simulator, THREE_CARDS, loaded=loaded) as (_, clients):
-        first = len(marks) + 20
-        await asyncio.sleep(count * 0.01)
-        await until(lambda: len(marks) > first + count, timeout=600)
-        heard = [*await clients.heard(), await clients.recorded()] if loaded else []
-    return [b - a for a, b in itertools.pairwise(marks[first : first + count + 1])], heard
+    async with service(simulator, THREE_CARDS, loaded=loaded) as (process, clients):
+        await until(lambda: len(marks) > 20)
+        first, before = len(marks), processor_time(process)
+        while len(marks) <= first + count and process.returncode is None:  # noqa: ASYNC110
+            await asyncio.sleep(0.2)
+        work = (processor_time(process) - before) / (len(marks) - first)
+        times = [b - a for a, b in itertools.pairwise(marks[first:])]
+        await asyncio.sleep(0.5)  # each part passes its changes on in batches
+        fed = not loaded or min(*await clients.heard(), await clients.recorded()) >= 4 * count
+    return times, work, fed
 
 
 async def cycle(scale):
-    count, times = max(20, round(500 * scale)), {False: [], True: []}
-    least = []
-    for loaded in (False, True, True, False):
-        found, heard = await cycle_times(count, loaded=loaded)
-        times[loaded] += found
-        least += heard
-    # The mean, because the median would hide work that is done in batches.
-    plain, busy = (statistics.mean(times[loaded]) for loaded in (False, True))
-    slow_plain, slow_busy = (statistics.quantiles(times[k], n=100)[-1] for k in (False, True))
+    count = max(20, round(500 * scale))
+    runs = [await cycle_times(count, loaded=loaded) for loaded in (False, True, True, False)]
+
+    def summary(one, other):
+        times = one[0] + other[0]
+        # The mean, because the median would hide work that is done in batches.
+        mean, slow = statistics.mean(times), statistics.quantiles(times, n=100)[-1]
+        work = (one[1] + other[1]) / 2
+        return mean, f"mean {mean * 1e3:.2f} ms, p99 {slow * 1e3:.1f} ms, CPU {work * 1e3:.2f} ms"
+
+    (plain, plain_text), (busy, busy_text) = summary(runs[0], runs[3]), summary(runs[1], runs[2])
     return Result(
         f"Three cards, 4 changes a cycle, with recording, MQTT and {STREAMS} event streams",
-        f"mean {busy * 1e3:.2f} ms, {busy / plain:.2f} x; p99 {slow_busy * 1e3:.1f} ms",
-        f"without them {plain * 1e3:.2f} ms; p99 {slow_plain * 1e3:.1f} ms",
+        f"{busy / plain:.2f} x: {busy_text}",
+        f"without them: {plain_text}",
         "1.10 x, and every part gets the changes",
-        busy <= 1.10 * plain and min(least) >= 3 * count,
+        busy <= 1.10 * plain and all(fed for _, _, fed in runs),
     )
 
 
@@ -162,7 +174,7 @@ async def memory(scale):
         for share in (0.2, 1):
             while await clients.recorded() < share * total:  # noqa: ASYNC110
                 await asyncio.sleep(0.5)
-            sizes.append(process_status(process, "VmRSS") / 1024)
+            sizes.append(megabytes(process))
         events, messages = await clients.heard()
     early, late = sizes
     return Result(
