@@ -134,6 +134,14 @@ async def test_a_put_that_was_given_up_is_not_carried_out_later(cabinet):
         assert not cabinet.pump_is_on
 
 
+async def test_the_line_can_be_traced(cabinet, tmp_path):
+    async with command("serve", cabinet.plant_file, "--trace", tmp_path / "trace") as process:
+        await until(lambda: len(cabinet.simulator.transcript) > 20)
+        process.terminate()
+        assert (await ending(process))[0] == 143
+    assert len((tmp_path / "trace").read_text().splitlines()) > 10
+
+
 async def test_a_log_that_nobody_reads_stops_neither_polls_nor_the_end(cabinet):
     cabinet.leave_pump_on()
     unread, errors = os.pipe()

@@ -4,12 +4,12 @@ import asyncio
 
 from xmodio import service
 from xmodio.cli import extras
-from xmodio.cli.arguments import PlantFile
+from xmodio.cli.arguments import PlantFile, Trace
 from xmodio.plant import load
 from xmodio.serve.service import Service
 
 
-def serve(plant: PlantFile) -> None:
+def serve(plant: PlantFile, trace: Trace = None) -> None:
     """Poll a plant, and record, bridge and show it as its file says, until Ctrl-C.
 
     The tables [record], [mqtt] and [web] each start a part. Meanwhile your `read`, `write` and
@@ -17,7 +17,7 @@ def serve(plant: PlantFile) -> None:
 
     Example: xmodio serve plant.toml
     """
-    loaded = load(plant, keep_trying=True)
+    loaded = load(plant, keep_trying=True, trace=trace)
     if not loaded.points:
         raise ValueError(f"{plant}: has no points to serve")
     if loaded.settings.web is not None:
