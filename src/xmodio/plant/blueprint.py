@@ -12,7 +12,7 @@ from xmodio.plant.hardware import Hardware
 from xmodio.plant.interlocks import read_interlock
 from xmodio.plant.plant import Contents, Plant, named
 from xmodio.plant.points import Entry, PointReader
-from xmodio.plant.settings import TABLES, Settings
+from xmodio.plant.settings import TABLES, Settings, class_of
 from xmodio.plant.tables import Table
 from xmodio.polling import Poller
 from xmodio.polling.conditioning import Scaling
@@ -117,5 +117,5 @@ def _check_version(file: Table) -> None:
 
 
 def _settings(file: Table) -> Settings:
-    present = {name: kind for name, kind in TABLES.items() if name in file.content}
+    present = {name: class_of(name) for name in TABLES if name in file.content}
     return Settings(**{name: file.table(name).structure(kind) for name, kind in present.items()})
