@@ -227,6 +227,7 @@ async def test_the_description_is_valid_and_fits_the_routes_and_their_answers(ca
 
 
 async def test_prometheus_reads_the_metrics_and_names_stay_text(cabinet):
+    cabinet.extend('meter = { chip = "switches", channel = "P2", shortest = 600 }')
     cabinet.extend(ODD_POINT + '\n[record]\nfile = "log.csv"')
     async with web(cabinet) as site:
         (sample,) = [row for row in (await site.ask("/api/v1/points"))[1] if row["unit"] == '"} 1']
@@ -246,7 +247,7 @@ async def test_prometheus_reads_the_metrics_and_names_stay_text(cabinet):
         0,
     )
     assert sum(v for k, v in samples.items() if k[:2] == ("point_quality", ODD_NAME)) == 1
-    assert samples["point_value", "pump", ""] == 0
+    assert samples["point_value", "pump", ""] == samples["point_gaps_total", "meter"] == 0
     assert samples["link_up", "modem"] == samples["recording_up",] == 1
     assert samples["link_exchanges_total", "modem"] > 3
 

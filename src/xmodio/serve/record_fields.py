@@ -5,7 +5,7 @@ import math
 import time
 from typing import Any
 
-from xmodio.polling import Point
+from xmodio.polling import Counter, Point
 from xmodio.values import Quality, Reading
 
 
@@ -34,3 +34,8 @@ def fields(point: Point[Any], reading: Reading[Any]) -> dict[str, Any]:
         "quality": quality.value,
         "error": error,
     }
+
+
+def fields_with_gaps(point: Point[Any], reading: Reading[Any]) -> dict[str, Any]:
+    """For the broker and the web, which are not bound to a recording's columns."""
+    return fields(point, reading) | ({"gaps": point.gaps} if isinstance(point, Counter) else {})

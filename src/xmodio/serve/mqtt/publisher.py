@@ -6,11 +6,11 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from xmodio.plant import Plant
-from xmodio.polling import Counter, Point, Subscription
+from xmodio.polling import Point, Subscription
 from xmodio.serve.mqtt.connection import Connection
 from xmodio.serve.mqtt.fault import Fault
 from xmodio.serve.mqtt.topics import Topics
-from xmodio.serve.record_fields import fields
+from xmodio.serve.record_fields import fields_with_gaps
 from xmodio.values import Reading
 
 _REPEAT_PERIOD = 60.0
@@ -107,7 +107,4 @@ class Publisher:
         self._refused |= await self._connection.retain_all(messages)
 
     def _state(self, point: Point[Any], reading: Reading[Any]) -> tuple[str, str]:
-        state = fields(point, reading)
-        if isinstance(point, Counter):
-            state["gaps"] = point.gaps
-        return self._topics.state(point.name), json.dumps(state)
+        return self._topics.state(point.name), json.dumps(fields_with_gaps(point, reading))

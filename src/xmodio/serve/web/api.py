@@ -15,9 +15,10 @@ from xmodio.plant import Plant
 from xmodio.plant.values import decimals, format_range
 from xmodio.polling import Point
 from xmodio.serve.descriptions import describe
+from xmodio.serve.record_fields import fields_with_gaps
 from xmodio.serve.web import metrics, trends
 from xmodio.serve.web.connections import PATIENCE, keep_open
-from xmodio.serve.web.events import Events, row
+from xmodio.serve.web.events import Events
 from xmodio.serve.web.guard import Guard
 from xmodio.support import spelling
 
@@ -123,11 +124,11 @@ class Api:
         return web.json_response({"name": self._plant.path.stem, "points": points})
 
     async def _points(self, request: web.Request) -> web.Response:
-        return web.json_response([row(p, p.reading) for p in self._plant.points.values()])
+        return web.json_response([_row(p) for p in self._plant.points.values()])
 
     async def _point(self, request: web.Request) -> web.Response:
         point = self._named(request)
-        return web.json_response(row(point, point.reading))
+        return web.json_response(_row(point))
 
     async def _trend(self, request: web.Request) -> web.Response:
         spans = self._history.of(self._named(request))
@@ -162,7 +163,7 @@ class Api:
         finally:
             keep_open(request)
         log.info("%s wrote %r to %r", request.remote, value, point.name)
-        return web.json_response(row(point, point.reading))
+        return web.json_response(_row(point))
 
     async def _stream(self, request: web.Request) -> web.StreamResponse:
         if self._events.streams >= MOST_STREAMS:
@@ -184,6 +185,10 @@ class Api:
         if name not in points:
             raise web.HTTPNotFound(text=spelling.unknown("point", name[:200], points))
         return points[name]
+
+
+def _row(point: Point[Any]) -> dict[str, Any]:
+    return fields_with_gaps(point, point.reading)
 
 
 async def _value_in(request: web.Request) -> object:

@@ -9,9 +9,8 @@ from collections.abc import AsyncGenerator
 from typing import Any
 
 from xmodio.plant import Plant
-from xmodio.plant.views import gaps_of
 from xmodio.polling import Point
-from xmodio.serve.record_fields import fields
+from xmodio.serve.record_fields import fields_with_gaps
 from xmodio.values import Reading
 
 BACKLOG = 2000
@@ -22,14 +21,8 @@ _SIGN_OF_LIFE = b": alive\n\n"
 _GAP = b'event: gap\ndata: {"error": "changes were skipped; every point follows"}\n\n'
 
 
-def row(point: Point[Any], reading: Reading[Any]) -> dict[str, Any]:
-    """The fields of a recording's row, and a counter's gaps."""
-    gaps = gaps_of(point)
-    return fields(point, reading) | ({} if gaps is None else {"gaps": gaps})
-
-
 def _event(point: Point[Any], reading: Reading[Any]) -> bytes:
-    return f"data: {json.dumps(row(point, reading))}\n\n".encode()
+    return f"data: {json.dumps(fields_with_gaps(point, reading))}\n\n".encode()
 
 
 class Events:

@@ -8,8 +8,8 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from xmodio.plant import Plant
+from xmodio.serve.record_fields import fields_with_gaps
 from xmodio.serve.recording.recorder import Recorder
-from xmodio.serve.web.events import row
 from xmodio.values import Quality
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -56,7 +56,7 @@ class Metrics(Collector):
         qualities = _gauge("point_quality", "1 for the point's quality.", "point", "quality")
         gaps = _counter("point_gaps", "Pulses that a counter may have missed.", "point")
         for name, point in self._plant.points.items():
-            state = row(point, point.reading)
+            state = fields_with_gaps(point, point.reading)
             if isinstance(state["value"], int | float):
                 values.add_metric([name, point.unit], state["value"])
             for quality in Quality:
