@@ -103,9 +103,9 @@ class Wine:
         finally:
             link.unlink()
 
-    def relay(self, *arguments):
+    def relay(self, *arguments, **options):
         """Run `python ARGUMENTS` with its output passed on to ours, and give its exit code."""
-        with self.start(*arguments, stderr=subprocess.STDOUT) as process:
+        with self.start(*arguments, stderr=subprocess.STDOUT, **options) as process:
             process.stdin.close()
             for line in process.stdout:
                 print(line, end="", flush=True)
