@@ -14,6 +14,7 @@ from tests.transport.test_contract import SETTINGS, Collector
 from xmodio.sim import I2CModemSimulator, MCB537Simulator
 from xmodio.support import clock
 from xmodio.transport.urls import transport_for
+from xmodio.transport.windows_port import Port
 
 pytestmark = pytest.mark.skipif(sys.platform != "win32", reason="`make test-windows` runs this")
 
@@ -105,6 +106,17 @@ async def test_a_reply_that_the_driver_flags_is_never_a_value(scheme, monkeypatc
         monkeypatch.setattr(win32, "ClearCommError", flagged)
         with pytest.raises(xmodio.ProtocolError, match="got 00"):
             await board.read_port("A")
+
+
+def test_one_empty_read_is_no_loss_but_several_are(monkeypatch):
+    monkeypatch.setattr(win32, "ClearCommError", lambda *_: True)
+    batch = Port()._next_batch()
+    assert (next(batch), batch.send(b"")) == (1, 1)
+    with pytest.raises(StopIteration, match="x"):
+        batch.send(b"x")
+    next(batch := Port()._next_batch())
+    with pytest.raises(OSError, match="has gone"):
+        [batch.send(b"") for _ in range(3)]
 
 
 @on_each_loop

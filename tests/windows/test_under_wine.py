@@ -13,6 +13,9 @@ FILES = [
     "tests/transport/test_rfc2217.py",
     "tests/devices/test_i2c_modem.py",
     "tests/devices/test_mcb537.py",
+    "tests/cli/test_check.py",
+    "tests/cli/test_read.py",
+    "tests/cli/test_write.py",
 ]
 
 

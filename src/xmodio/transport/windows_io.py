@@ -15,7 +15,7 @@ if sys.platform == "win32":
 
 assert sys.platform == "win32" or not TYPE_CHECKING  # mypy reads on for Windows only
 
-# Yields how many bytes to read, is sent them, and returns what to deliver.
+# Yields how many bytes to read, is sent those that came, and returns what to deliver.
 Batch = Generator[int, bytes, bytes]
 
 _ERROR_IO_INCOMPLETE = 996
@@ -23,7 +23,6 @@ _UNSENT_LIMIT = 64
 # While the loop is this many batches behind, bytes stay in the driver's buffer.
 _UNDELIVERED_LIMIT = 1024
 _FULL = "the port takes no more bytes"
-_GONE = "the device has gone"
 
 
 class CompletionStream:
@@ -70,8 +69,6 @@ class CompletionStream:
             self._lose(error)
 
     def _continue_batch(self, batch: Batch, data: bytes) -> None:
-        if not data:
-            raise OSError(_GONE)
         try:
             request = self._proactor.recv(self, batch.send(data))
         except StopIteration as end:
@@ -170,14 +167,15 @@ class ThreadStream:
             return data
 
     def _read(self, size: int) -> bytes:
-        with self._starting:
-            if self._stopped:
-                raise OSError("the port is closed")
-            reading = self._reading = _winapi.ReadFile(self._handle, size, overlapped=True)[0]
-        reading.GetOverlappedResult(True)
-        if data := reading.getbuffer():
-            return data
-        raise OSError(_GONE)
+        try:
+            with self._starting:
+                if self._stopped:
+                    raise OSError("the port is closed")
+                reading = self._reading = _winapi.ReadFile(self._handle, size, overlapped=True)[0]
+            reading.GetOverlappedResult(True)
+        except BrokenPipeError:  # the completion port reports this as no bytes, too
+            return b""
+        return reading.getbuffer() or b""
 
     def _deliver(self, data: bytes) -> None:
         self._room.release()

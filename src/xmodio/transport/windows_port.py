@@ -20,6 +20,8 @@ if sys.platform == "win32":
 assert sys.platform == "win32" or not TYPE_CHECKING  # mypy reads on for Windows only
 
 _DAMAGED = 0x04 | 0x08 | 0x10  # CE_RXPARITY, CE_FRAME, CE_BREAK
+# A read can end without a byte on a port that works, but not again and again.
+_EMPTY_READS = 3
 
 
 class Port(serial.Serial):
@@ -29,6 +31,7 @@ class Port(serial.Serial):
 
     def __init__(self) -> None:
         self._stream: windows_io.Stream | None = None
+        self._checks_parity = False
         super().__init__(timeout=None, write_timeout=None, exclusive=True)
 
     def open_as(self, path: str, settings: LineSettings) -> None:
@@ -70,7 +73,11 @@ class Port(serial.Serial):
         self._status()
 
     def _next_batch(self) -> windows_io.Batch:
-        data = yield 1
+        for _ in range(_EMPTY_READS):
+            if data := (yield 1):
+                break
+        else:
+            raise OSError("the device has gone")
         # The flags are for all that has come since they were last read: these bytes exactly.
         errors, waiting = self._status()
         if waiting:
