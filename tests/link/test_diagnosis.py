@@ -90,6 +90,23 @@ async def test_a_probe_that_takes_any_text_does_not_take_its_own_echo():
     assert "echoes" in str(await failure(LaxRelay, Stranger(lambda data: data)))
 
 
+async def test_a_driver_without_a_probe_gets_no_confirmation_from_an_echo():
+    class Careless(Relay):
+        def _synchronise(self, upset):
+            yield from ()
+
+    async with Careless.open(Stranger(lambda data: data)) as relay:
+        with pytest.raises(xmodio.ProtocolError, match="echoes"):
+            await relay.coil().write(True)
+
+
+async def test_an_echo_confirms_a_write_once_the_device_has_shown_itself():
+    line = Stranger(lambda data: b"RELAY-1\r\n" if data == b"ID?\r\n" else data)
+    async with Relay.open(line) as relay:
+        await relay.coil().write(True)
+    assert line.sent[-1] == b"SET 1\r\n"
+
+
 async def test_a_line_that_never_stops_talking_is_named_by_its_first_words():
     line = Stranger(greeting=b"debian login: " + b"\xaa" * 9000)
     assert "login prompt" in str(await failure(Relay, line))

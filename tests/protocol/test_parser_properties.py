@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 import xmodio
 from tests.support import run_virtual
 from xmodio.link.link import Link
+from xmodio.link.steps import Listen
 from xmodio.protocol import i2c_modem
 from xmodio.protocol.mcb537 import requests
 from xmodio.sim import ChipModel, I2CModemSimulator, MCB537Simulator
@@ -80,6 +81,9 @@ def modem_exchanges(draw):
 exchanges = st.one_of(board_exchanges(), modem_exchanges())
 
 
+PROBE = b"who?"
+
+
 class Chunks(Transport):
     name = "chunks"
 
@@ -90,7 +94,7 @@ class Chunks(Transport):
         self.receiver = receiver
 
     def write(self, data):
-        for chunk in self.chunks:
+        for chunk in [b"here"] if data == PROBE else self.chunks:
             asyncio.get_running_loop().call_soon(self.receiver.data_received, chunk)
 
     async def close(self):
@@ -101,7 +105,7 @@ def through_a_link(request, chunks):
     """The result or our error, and how many bytes were held at the end."""
 
     def in_step(upset):
-        yield from ()
+        yield Listen(PROBE, 0.1, until=bool)
 
     async def main():
         link = Link(Chunks([c for c in chunks if c]), LineSettings(9600), 0.1, 0, in_step)

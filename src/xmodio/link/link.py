@@ -210,7 +210,8 @@ class Link:
     def _prepare(self) -> None:
         self._loop = asyncio.get_running_loop()
         self._wire.now = clock.reader(self._loop)
-        self._idle, self._wire.answered = None, False
+        self._idle = None
+        self._wire.doubt()
         self._recovery.upset = self._recovery.upset or Upset(Cause.REOPENED)
 
     async def _until_closed(self) -> None:
@@ -283,6 +284,7 @@ class Link:
                 if self._job is not None and not self._job.future.done():
                     self._job.future.set_result(stop.value)
             except Exception as error:
+                self._witness.forget()  # the next error may have another cause
                 if self._job is not None and not self._job.future.done():
                     self._job.future.set_exception(error)
             else:
@@ -363,7 +365,7 @@ class Link:
 
     def _reopened(self) -> None:
         self._counters.reconnections += 1
-        self._wire.answered = False
+        self._wire.doubt()
         old = self._recovery.upset or Upset(Cause.REOPENED)
         self._recovery.upset = Upset(Cause.REOPENED, old.request, old.received)
         self._advance(None)

@@ -68,7 +68,8 @@ class Recovery:
             if upset is None:
                 return
             self._counters.resynchronisations += upset.cause is not Cause.OPENED
-            if upset.cause is Cause.FAILED:
+            sent_before = self._counters.bytes_sent
+            if upset.cause is Cause.FAILED and self._wire.answered:
                 self._witness.forget()  # a spoiled reply says nothing of who is there
             try:
                 yield from self.supervised(self._synchronise(upset), recovering=True)
@@ -80,11 +81,11 @@ class Recovery:
                     continue
                 self.upset = self.upset or upset
                 self.upset.tried = True
-                self._wire.answered = False
+                self._wire.doubt()
                 self._witness.forget()
                 self._on_result(error)
                 raise
-            if self._witness.sent:
+            if self._counters.bytes_sent > sent_before:  # the probes have settled it
                 self._witness.forget()
             self._on_result(None)
             return

@@ -6,8 +6,7 @@ from typing import Any
 from xmodio.errors import DeviceError, ProtocolError, ReplyTimeoutError, XmodioError
 from xmodio.link.statistics import Counters
 from xmodio.link.steps import Listen
-from xmodio.link.witness import Witness
-from xmodio.link.witness import show as show
+from xmodio.link.witness import Witness, show
 from xmodio.protocol.request import Request
 from xmodio.support import clock
 from xmodio.transport.base import LineSettings, Transport
@@ -45,9 +44,14 @@ class Wire:
         self._dropped = b""  # the start of a stream that was too long to keep
         # Whether a caller's request has had its reply since the line was last in doubt.
         self.answered = False
+        self._spoke = False  # and whether anything but an echo has come since then
         self.started_at = self._heard_at = self._first_byte_by = self.last_byte_by = 0.0
         self._timer: clock.Timer | None = None
         self._timer_at = 0.0
+
+    def doubt(self) -> None:
+        """Something else may be at the other end now."""
+        self.answered = self._spoke = False
 
     def start(self, step: Request[Any] | Listen) -> None:
         self.step = step
@@ -94,6 +98,12 @@ class Wire:
                 outcome, used = parsed
                 if used < len(self.received):
                     raise ProtocolError("more came than the reply")
+                if (
+                    not self._spoke
+                    and self._is_bare_echo(step)
+                    and not isinstance(outcome, DeviceError)
+                ):
+                    raise ProtocolError("that is no proof of a device")
                 self._counters.count_round_trip(self._heard_at - self.started_at)
         except Exception as error:
             outcome = error
@@ -115,12 +125,17 @@ class Wire:
         if failed or not self.answered or isinstance(step, Listen):
             self._witness.note(step.frame, self._dropped or self.received)
             self._dropped = b""
+            self._spoke |= bool(step.frame) and not step.frame.startswith(self.received)
         if failed and isinstance(step, Request):
             self._counters.count_error(outcome)
             self._explain(outcome, step)
         elif isinstance(outcome, ProtocolError):
             outcome.args = (f"{outcome}. {self._witness.cause() or _CAUSES_OF_TALK}",)
         self._done(outcome)
+
+    def _is_bare_echo(self, request: Request[Any]) -> bool:
+        """For drivers that have no probe, and take an echo as confirmation."""
+        return self.received == request.frame and not self._transport.first_release
 
     def _explain(self, error: XmodioError, request: Request[Any]) -> None:
         name = self.name
