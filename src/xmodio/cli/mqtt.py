@@ -8,6 +8,7 @@ import typer
 
 from xmodio import service
 from xmodio.cli import extras, output
+from xmodio.cli.arguments import Trace
 from xmodio.plant import load
 
 
@@ -15,6 +16,7 @@ def mqtt(
     plant: Annotated[
         Path, typer.Argument(metavar="PLANT", help="The plant file, with its [mqtt] table.")
     ],
+    trace: Trace = None,
 ) -> None:
     """Publish a plant's points to an MQTT broker and Home Assistant, until Ctrl-C.
 
@@ -26,6 +28,6 @@ def mqtt(
     extras.require("aiomqtt", "mqtt")
     from xmodio.serve.mqtt.bridge import Bridge
 
-    bridge = Bridge(load(plant, keep_trying=True), output.note)
+    bridge = Bridge(load(plant, keep_trying=True, trace=trace), output.note)
     # aiomqtt cannot use the loop that is the default on Windows.
     service.run_on(asyncio.SelectorEventLoop, bridge.run())

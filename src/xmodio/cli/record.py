@@ -7,7 +7,7 @@ import typer
 
 from xmodio import service
 from xmodio.cli import arguments, output
-from xmodio.cli.arguments import PlantFile, RunTime
+from xmodio.cli.arguments import PlantFile, RunTime, Trace
 from xmodio.plant import load
 from xmodio.plant.record_settings import SHORTEST_EVERY
 from xmodio.serve.recording.recorder import Recorder
@@ -33,6 +33,7 @@ def record(
     read_only: Annotated[
         bool, typer.Option("--read-only", help="Write no safe values at the end.")
     ] = False,
+    trace: Trace = None,
     keep_trying: Annotated[
         bool,
         typer.Option(
@@ -54,7 +55,7 @@ def record(
             raise ValueError("give either --all or --every, not both")
     run_time = None if seconds is None else arguments.seconds("--seconds", seconds)
     user_paths.refuse_device(out)
-    loaded = load(plant, safe_values=not read_only, keep_trying=keep_trying)
+    loaded = load(plant, safe_values=not read_only, keep_trying=keep_trying, trace=trace)
     if not loaded.points:
         raise ValueError(f"{plant}: has no points to record")
     recorder = Recorder(loaded, out, polls=polls, every=period, daily=daily)

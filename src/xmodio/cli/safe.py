@@ -7,7 +7,7 @@ import typer
 
 from xmodio import PortError, SafeValueError, XmodioError, service
 from xmodio.cli import output
-from xmodio.cli.arguments import PlantFile
+from xmodio.cli.arguments import PlantFile, Trace
 from xmodio.plant import Plant, load
 from xmodio.plant.values import format_value
 from xmodio.polling.duty import describe_failures
@@ -15,7 +15,7 @@ from xmodio.support import clock
 from xmodio.support.tasks import uninterrupted
 
 
-def safe(file: PlantFile) -> None:
+def safe(file: PlantFile, trace: Trace = None) -> None:
     """Write a plant's safe values, and nothing else.
 
     A device that fails is tried until the plant's safe_timeout, and holds up no other.
@@ -30,7 +30,9 @@ def safe(file: PlantFile) -> None:
         [point.name for point in whole.points_on(device) if point.safe is not None]
         for device in whole.devices
     )
-    plants = [load(file, keep_trying=True, points=names) for names in by_device if names]
+    plants = [
+        load(file, keep_trying=True, points=names, trace=trace) for names in by_device if names
+    ]
     failures: dict[str, Exception] = {}
 
     async def write_all() -> None:
