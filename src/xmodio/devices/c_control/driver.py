@@ -220,6 +220,8 @@ class CControlStation(Device):
         self._agent.has_answered = False
         if upset.cause is Cause.REOPENED:
             self._inbox.note_lost_port()
+            if not self._link.replays_first_release:
+                return  # or a Station in stand-by would have its bridge reconnected for ever
         agent_failed = upset.request is not None and agent_requests.is_request(upset.request)
         if agent_failed and not self._calls_without_agent:
             yield from self._agent.probe()
