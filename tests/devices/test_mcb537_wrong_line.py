@@ -9,6 +9,7 @@ import xmodio
 from tests.rigs import board_rig
 from tests.support import requests_seen
 from xmodio.sim import CControlSimulator, I2CModemSimulator, MCB537Simulator, MultiLab2Simulator
+from xmodio.sim.i2c_modem import READINGS as MODEM_READINGS
 
 pytestmark = pytest.mark.virtual_time
 
@@ -69,16 +70,17 @@ async def test_a_board_that_gets_only_parity_errors_says_so():
             await rig.board.read_port("A")
 
 
-async def test_an_i2c_modem_is_left_alone():
-    sim = I2CModemSimulator()
-    await fail_three_times(sim, modules=["OPTOIO-8"])
+@pytest.mark.parametrize("reading", MODEM_READINGS)
+async def test_an_i2c_modem_is_left_alone_and_named(reading):
+    sim = I2CModemSimulator(**MODEM_READINGS[reading])
+    assert "an I2C-Modem" in await fail_three_times(sim, modules=["OPTOIO-8"])
     assert [list(card.history) for card in sim.cards.values()] == [[], [], []]
     assert (sim.speed, sim.exchange(b"\x10")) == (43_000, b"\xc0")
 
 
-async def test_a_station_in_stand_by_is_left_alone():
+async def test_a_station_in_stand_by_is_left_alone_and_named():
     sim = CControlSimulator()
-    await fail_three_times(sim)
+    assert "a C-Control Station" in await fail_three_times(sim)
     assert not STATION_COMMANDS & {*b"".join(requests_seen(sim))}
     assert sim.exchange(b"\x01").startswith(b"CCTRL")
 
