@@ -9,6 +9,7 @@ import pytest
 import xmodio
 from tests.rigs import board_rig
 from tests.support import bytes_moved
+from xmodio.devices.mcb537.description import TYPE
 from xmodio.devices.mcb537.examine import examine
 from xmodio.sim.mcb537 import READINGS
 
@@ -117,6 +118,12 @@ async def test_ports_that_cannot_be_latched_are_not_passed_off_as_latched():
     async with board_rig(driver=OPTOIO, refuses_latch=True) as rig:
         with pytest.raises(xmodio.DeviceError, match=r"0508.*read_port\(\)"):
             await rig.board.read_ports()
+
+
+async def test_info_and_bench_do_without_the_latch():
+    async with board_rig(driver=OPTOIO, refuses_latch=True) as rig:
+        assert (await TYPE.info(rig.board))["levels"] == dict.fromkeys("ABCD", 0xFF)
+        assert len(await TYPE.bench(rig.board)) == 5
 
 
 @pytest.mark.parametrize("at_open", [False, True])
