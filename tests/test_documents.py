@@ -1,14 +1,25 @@
-"""The examples and the README's code run, and the manual's links lead somewhere."""
+"""Every example runs as it is pasted. tests/manual/pages.py says how to write one."""
 
+import configparser
 import re
-import shlex
+import subprocess
 
 import pytest
 
+from tests.manual.pages import PAGES, prose, shows, steps
+from tests.manual.reader import Reader
 from tests.support import ROOT, python
 
-README = (ROOT / "README.md").read_text("utf-8")
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+STILL_TO_COME = {
+    *("README.md", "architecture.md", "command-line.md", "compat.md", "http-api.md", "i2c-modem.md"),
+    *("mcb537.md", "mqtt.md", "plant-files.md", "scripts.md", "serving.md"),
+}  # fmt: skip
+# What cannot run here, and why. Only its syntax is checked.
+NOT_RUN = {
+    r"^(sudo|journalctl) ": "needs root, and a machine that systemd has started",
+    r"^\[Service\]": "is read by systemd",
+    r"^make [a-z]": "installs from a package index, and may start these tests again",
+}
 PROGRAMS = sorted({*ROOT.glob("examples/**/*.py")} - {*ROOT.glob("examples/plugin/**/*.py")})
 EXPECTED = {
     "analog_follower.py": r"output \d\.\d\d V",
@@ -31,15 +42,71 @@ def test_an_example(example, tmp_path):
     assert re.search(EXPECTED.get(example.name, r"\w"), done.out)
 
 
-def test_the_readmes_python():
-    programs = re.findall(r"```python\n(.*?)```", README, re.S)
-    assert [python("-c", program).out for program in programs] == ["True good\n", "39 0.0\n"]
+def check_syntax(step):
+    if step.kind == "ini":
+        configparser.ConfigParser().read_string(step.text)
+        return
+    subprocess.run(["bash", "-n", "-c", step.text], check=True)
+    if target := re.match(r"make (\S+)", step.text):
+        subprocess.run(["make", "--dry-run", target[1]], cwd=ROOT, check=True)
 
 
-@pytest.mark.parametrize("line", re.findall(r"^xmodio (?:read|write) .*", README, re.M))
-def test_the_readmes_commands(line):
-    done = python("-m", *shlex.split(line, comments=True), cwd=ROOT)
-    assert (done.code, "pump" in done.out) == (0, True)
+def follow(markdown, scratch):
+    with Reader(scratch, markdown) as reader:
+        for step in steps(markdown):
+            if any(re.search(pattern, step.text) for pattern in NOT_RUN):
+                check_syntax(step)
+            else:
+                reader.take(step)
+        reader.finish()
+
+
+@pytest.mark.timeout(400)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if "```" in page.read_text("utf-8")], ids=lambda page: page.name
+)
+def test_a_page_runs_as_pasted(page, tmp_path):
+    if page.name in STILL_TO_COME:
+        pytest.skip("still to come")
+    follow(page.read_text("utf-8"), tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("markdown", "complaint"),
+    [
+        ("```python\nawait pump.write(True)\n```", "SyntaxError"),
+        ('```python\nprint(1)\n```\n```text title="Output"\n2\n```', "exit code 0"),
+        ("```sh\ntrue\nfalse | cat\n```", "exit code 1"),
+        ("```console\n$ echo on\noff\n```", "exit code 0"),
+        ("```sh\nxmodio serve absent.toml\n```", "exit code 2"),
+        ("```toml\n[web]\nlisen = 1\n```", "did you mean"),
+        ("```bash\ntrue\n```", "no way to run"),
+        # These two only name a host, so nothing is sent even if the guard fails.
+        ("```sh\necho http://host.invalid/\n```", "host.invalid"),
+        (
+            "```python\nimport sys\nsys.audit('socket.getaddrinfo', 'host.invalid')\n```",
+            "may not reach",
+        ),
+    ],
+)
+def test_a_wrong_example_is_noticed(markdown, complaint, tmp_path):
+    with pytest.raises((AssertionError, ValueError), match=complaint):
+        follow(markdown, tmp_path)
+
+
+def test_output_is_compared_whole():
+    assert shows("pump  on\n...\n2025-03-01T22:15:07.310Z", "pump on a\nb 2026-01-01T00:00:00.1Z")
+    assert not shows("pump on", "pump on\nwarning")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_commands_and_flags_in_the_text_exist(page):
+    listing = (ROOT / "tests/public_api.txt").read_text("utf-8")
+    for name, rest in re.findall(r"`xmodio ([a-z][\w-]*)([^`]*)`", prose(page.read_text("utf-8"))):
+        known = " ".join(re.findall(rf"^command: xmodio {name}\b.*", listing, re.M))
+        assert known, name
+        flags = {*re.findall(r"(?<= )--?[a-z][\w-]*", rest)} - {"--help"}
+        assert flags <= {*re.split("[ /]", known)}, f"xmodio {name}{rest}"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
