@@ -4,7 +4,7 @@ BIN = $(VENV)/bin
 XMODIO_WINE ?= .venv-wine
 HOME_ASSISTANT ?= .venv-home-assistant
 
-.PHONY: demo test test-lowest test-windows test-home-assistant lint bench soak
+.PHONY: demo test test-lowest test-windows test-home-assistant lint docs bench soak
 
 demo: $(VENV)/.library
 	$(BIN)/xmodio demo
@@ -26,6 +26,9 @@ lint: $(VENV)/.tools
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.tools
+	$(BIN)/mkdocs build --strict
 
 bench: $(VENV)/.library
 	$(BIN)/python -m benchmarks

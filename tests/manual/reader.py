@@ -25,7 +25,7 @@ PATIENCE = 90
 ENDLESS = {
     r"xmodio serve": r"serving ",
     r"xmodio sim": r"is listening",
-    r"xmodio mqtt": r"online",
+    r"xmodio mqtt": r"Connected to",
     r"xmodio record(?!.*--seconds)": r"Ctrl-C",
     r"xmodio panel": r"good",
     r"^uvicorn": r"running on",
