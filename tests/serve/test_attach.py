@@ -5,6 +5,7 @@ import contextlib
 import json
 import os
 import signal
+import socket
 import sys
 
 import pytest
@@ -70,6 +71,16 @@ async def test_read_asks_the_device_afresh_and_reports_its_failure(cabinet):
         cabinet.simulator.cards[0x48] = analog
     assert (outcome.code, outcome.out.split()[-3:]) == (1, ["-", "%", "bad"])
     assert "0x48" in outcome.err
+
+
+async def test_a_silent_device_holds_up_no_look_at_anothers_points(cabinet):
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        port = f"socket://127.0.0.1:{silent.getsockname()[1]}"
+        board = f'devices.board = {{ type = "mcb537", port = "{port}", timeout = 600 }}'
+        edit(cabinet, "[points]", f"{board}\n[points]")
+        cabinet.extend('far = { device = "board", channel = "A" }')
+        async with service_process(cabinet):
+            assert (await xmodio("read", cabinet.plant_file, "door"))[0] == 0
 
 
 async def test_other_spellings_of_the_path_find_the_service(cabinet, setup, tmp_path):
