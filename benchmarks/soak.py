@@ -13,8 +13,11 @@ import logging
 import random
 import sys
 
+import attrs
+
 import xmodio
-from xmodio.sim import I2CModemSimulator, MCB537Simulator, VirtualTimeLoop
+from xmodio.devices.registry import DEVICES
+from xmodio.sim import I2CModemSimulator, MCB537Simulator, VirtualTimeLoop, i2c_modem, mcb537
 
 HANG = 30
 # Pending timers and caches hold a few objects more or fewer from one look to the next.
@@ -24,8 +27,8 @@ BLOCKS_OF_NOISE = 1000
 class BoardCalls:
     """Each call returns whether what it reported was true."""
 
-    def __init__(self, dice):
-        self.sim, self.dice = MCB537Simulator(timing=True), dice
+    def __init__(self, dice, reading):
+        self.sim, self.dice = MCB537Simulator(timing=True, **reading), dice
         self.device = board = xmodio.MCB537.open(self.sim.transport())
         self.outputs = {port: board.port(port, output=True) for port in "ABCEFGH"}
         self.calls = [self.read_port, self.read_ports, self.read_analog]
@@ -53,8 +56,8 @@ class BoardCalls:
 
 
 class ModemCalls:
-    def __init__(self, dice):
-        self.sim, self.dice = I2CModemSimulator(timing=True), dice
+    def __init__(self, dice, reading):
+        self.sim, self.dice = I2CModemSimulator(timing=True, **reading), dice
         self.device = modem = xmodio.I2CModem.open(self.sim.transport())
         self.switches = xmodio.PCF8574(modem, 0x21, inputs=0xFF)
         self.analog = xmodio.PCF8591(modem, 0x48, full_scale=255)
@@ -162,18 +165,57 @@ def allocated_blocks(sim):
     return sys.getallocatedblocks()
 
 
+@attrs.frozen
+class Run:
+    """It makes its `share` of the exchanges under each of its readings of the manual."""
+
+    title: str
+    kind: type
+    share: float
+    faults: dict
+    readings: dict = attrs.field(factory=lambda: {"default": {}})
+    revealed: bool = True
+
+    def counts_and_growth(self, exchanges, seed):
+        total, growths = collections.Counter(), []
+        for name, reading in self.readings.items():
+            soak = Soak(self.kind(random.Random(seed), reading))
+            with asyncio.Runner(loop_factory=VirtualTimeLoop) as runner:
+                counts, growth = runner.run(
+                    soak.run(exchanges * self.share, seed, **{"rate": 0.01, **self.faults})
+                )
+            if self.is_harmed(counts, growth):
+                print(f"under {name!r}: {dict(counts)}, {growth} blocks", file=sys.stderr)
+            total.update(counts)
+            growths.append(growth)
+        return total, max(growths)
+
+    def is_harmed(self, counts, growth):
+        harm = counts["wrong"] + counts["moved"] if self.revealed else 0
+        return harm > 0 or counts["hangs"] > 0 or growth > BLOCKS_OF_NOISE
+
+
+MODEM_FAULTS = {"kinds": ["drop", "delay"], "rate": 0.008, "first_byte_rate": 0.003}
 RUNS = [
-    ("MCB-537, no faults (baseline)", BoardCalls, 0.1, True, {"rate": 0}),
-    ("MCB-537: drop, insert, corrupt, delay", BoardCalls, 1, True, {}),
-    (
-        "I2C-Modem: drop, delay, corrupt OK byte",
+    Run("MCB-537, no faults (baseline)", BoardCalls, 0.1, {"rate": 0}),
+    Run("MCB-537: drop, insert, corrupt, delay", BoardCalls, 1, {}),
+    Run(f"The same under {len(mcb537.READINGS)} readings", BoardCalls, 0.02, {}, mcb537.READINGS),
+    Run("I2C-Modem: drop, delay, corrupt OK byte", ModemCalls, 1, MODEM_FAULTS),
+    Run(
+        f"The same under {len(i2c_modem.READINGS)} readings",
         ModemCalls,
-        1,
-        True,
-        {"kinds": ["drop", "delay"], "rate": 0.008, "first_byte_rate": 0.003},
+        0.02,
+        MODEM_FAULTS,
+        i2c_modem.READINGS,
     ),
-    ("I2C-Modem: corrupt any byte (not revealed)", ModemCalls, 0.1, False, {"kinds": ["corrupt"]}),
-    ("I2C-Modem: insert (not revealed)", ModemCalls, 0.1, False, {"kinds": ["insert"]}),
+    Run(
+        "I2C-Modem: corrupt any byte (not revealed)",
+        ModemCalls,
+        0.1,
+        {"kinds": ["corrupt"]},
+        revealed=False,
+    ),
+    Run("I2C-Modem: insert (not revealed)", ModemCalls, 0.1, {"kinds": ["insert"]}, revealed=False),
 ]
 
 
@@ -186,16 +228,14 @@ def main():
     print("| Run | Exchanges | Faults | Calls that raised | Wrong values as good ", end="")
     print("| Outputs left moved | Hangs | Memory blocks gained |\n" + "|---" * 8 + "|")
     failed = False
-    for title, kind, share, revealed, faults in RUNS:
-        soak = Soak(kind(random.Random(arguments.seed)))
-        with asyncio.Runner(loop_factory=VirtualTimeLoop) as runner:
-            counts, growth = runner.run(
-                soak.run(arguments.exchanges * share, arguments.seed, **{"rate": 0.01, **faults})
-            )
+    list(DEVICES.working())  # the first garbled reply would import them, which is no leak
+    for run in RUNS:
+        counts, growth = run.counts_and_growth(arguments.exchanges, arguments.seed)
         keys = ("exchanges", "faults", "errors", "wrong", "moved", "hangs")
-        print(f"| {title} | {' | '.join(f'{counts[k]:,}' for k in keys)} | {growth} |", flush=True)
-        harm = counts["wrong"] + counts["moved"] if revealed else 0
-        failed |= harm > 0 or counts["hangs"] > 0 or growth > BLOCKS_OF_NOISE
+        print(
+            f"| {run.title} | {' | '.join(f'{counts[k]:,}' for k in keys)} | {growth} |", flush=True
+        )
+        failed |= run.is_harmed(counts, growth)
     return int(failed)
 
 

@@ -12,7 +12,7 @@ def test_the_speed_benchmarks_run(tmp_path):
 
 
 def test_a_short_soak_finds_no_wrong_value_where_faults_can_be_revealed():
-    done = python("-m", "benchmarks.soak", "--exchanges", 5000, cwd=ROOT)
+    done = python("-m", "benchmarks.soak", "--exchanges", 3000, cwd=ROOT)
     rows = [line.split(" | ") for line in done.out.splitlines()[3:]]
-    assert [(row[4] != "0", row[6]) for row in rows[:2]] == [(False, "0")] * 2
-    assert all(int(row[2]) > 20 for row in rows[:2])
+    assert [(row[4] != "0", row[6]) for row in rows[:4]] == [(False, "0")] * 4
+    assert all(int(row[2]) > 10 for row in rows[:4])

@@ -51,16 +51,17 @@ async def test_a_late_reply_is_as_old_as_its_request():
     assert {r.value async for r in updates if r.quality is Quality.GOOD} == {2}
 
 
+@virtual
 async def test_a_reply_that_waited_for_a_blocked_loop_is_not_new(monkeypatch):
     async with board_rig() as rig, xmodio.Poller() as poller:
         point = poller.add("a", rig.board.port("A"), period=0.05)
         await point.wait_for(0xFF)
-        loop, skipped = asyncio.get_running_loop(), []
-        for owner in (loop, time):
-            monkeypatch.setattr(owner, "time", lambda real=owner.time: real() + sum(skipped))
+        loop = asyncio.get_running_loop()
+        monkeypatch.setattr(time, "time", loop.time)
 
         def block_the_loop_once(now):
-            skipped[:] = [2]
+            rig.sim.inputs["A"] = 7
+            loop._skipping.now += 2
             return 7
 
         rig.sim.inputs["A"] = block_the_loop_once
