@@ -12,10 +12,11 @@ from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
 TEST_TOOLS = ("hypothesis", "pytest", "pytest-asyncio", "pytest-timeout")
-COMMANDS = "bench check demo example info main output ports read record safe scan sim write"
-LIBRARY_TESTS = [*(f"tests/cli/test_{name}.py" for name in COMMANDS.split()), "tests/plant"]
+COMMANDS = ("bench", "check", "example", "info", "main", "output", "read", "safe", "scan", "write")
+LIBRARY_TESTS = [*(f"tests/cli/test_{name}.py" for name in COMMANDS), "tests/plant"]
 EXTRAS = ("serialx", "panel", "mqtt", "serve")
 EXTRAS_TESTS = [
+    "tests/cli/test_main.py",
     "tests/cli/test_panel.py",
     "tests/cli/test_export.py",
     "tests/serve/test_service.py",
