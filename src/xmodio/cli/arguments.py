@@ -1,5 +1,6 @@
 """Arguments that several commands share."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,6 +8,13 @@ import typer
 
 from xmodio.support import checks
 from xmodio.support.durations import parse_duration
+
+
+def _no_port(word: str) -> str:
+    if re.search(r"/|^COM\d+$", word, re.IGNORECASE):
+        raise typer.BadParameter(f"{word!r} is a port, but a type such as mcb537 belongs here")
+    return word
+
 
 Url = Annotated[
     str,
@@ -18,7 +26,9 @@ Url = Annotated[
 DeviceName = Annotated[
     str,
     typer.Argument(
-        metavar="DEVICE", help="mcb537, i2c-modem, multilab2, c-control, or a plug-in's type."
+        metavar="DEVICE",
+        callback=_no_port,
+        help="mcb537, i2c-modem, multilab2, c-control, or a plug-in's type.",
     ),
 ]
 Baudrate = Annotated[int | None, typer.Option(help="The baud rate, if not the device's usual one.")]

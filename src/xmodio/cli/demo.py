@@ -25,7 +25,9 @@ def demo(seconds: arguments.RunTime = "10") -> None:
 
     Example: xmodio demo --seconds 3
     """
-    service.run_on(PreciseLoop, _demo(arguments.seconds("--seconds", seconds or "10")))
+    service.run_on(
+        PreciseLoop, _demo(arguments.seconds("--seconds", "10" if seconds is None else seconds))
+    )
 
 
 async def _demo(seconds: float) -> None:

@@ -6,6 +6,7 @@ import io
 import logging
 import os
 import pkgutil
+import re
 import sys
 import time
 from typing import Annotated, Any
@@ -42,6 +43,7 @@ _COMMANDS = {
     "ccontrol": "ccontrol:app",
 }
 
+_VERBOSE = ("-v", "--verbose")
 _LONG_RUNNING = ("demo", "record", "panel", "mqtt", "serve")
 _UNATTENDED = ("record", "mqtt", "serve")
 _STATE_LOGGERS = tuple(
@@ -66,6 +68,28 @@ class _Group(TyperGroup):
         if self.commands.keys() == _COMMANDS.keys():
             self.commands = {name: self.commands[name] for name in _COMMANDS}
         super().format_commands(ctx, formatter)
+
+    def invoke(self, ctx: Any) -> Any:
+        """Arguments that are missing, swapped or too many are answered with a right call."""
+        try:
+            return super().invoke(ctx)
+        except Exception as error:
+            command = self.commands.get(ctx.invoked_subcommand)
+            example = re.search(r"Example: .*", command.help or "") if command else None
+            usage: Any = error  # its class is click's, or that of typer's copy of click
+            if example and hasattr(usage, "ctx") and hasattr(usage, "show"):
+                usage.show()
+                output.note(example[0])
+                raise typer.Exit(usage.exit_code) from None
+            if example and _is_a_missing_file(error):
+                error.add_note(example[0])
+                if ".toml" in example[0]:
+                    error.add_note("`xmodio example -o plant.toml` makes a plant file to try.")
+            raise
+
+
+def _is_a_missing_file(error: Exception) -> bool:
+    return isinstance(error.__cause__, FileNotFoundError) and "cannot be read" in str(error)
 
 
 class _NoteHandler(logging.Handler):
@@ -107,7 +131,15 @@ def _options(
 
 
 def _called(arguments: list[str]) -> str:
-    return next((word for word in arguments if word not in ("-v", "--verbose")), "")
+    return next((word for word in arguments if word not in _VERBOSE), "")
+
+
+def _as_meant(arguments: list[str]) -> list[str]:
+    """People put `-v` anywhere, and try `xmodio help read`."""
+    if arguments[:1] == ["help"]:
+        return [*arguments[1:], "--help"]
+    end = arguments.index("--") if "--" in arguments else len(arguments)
+    return [*sorted(arguments[:end], key=lambda word: word not in _VERBOSE), *arguments[end:]]
 
 
 def _app(arguments: list[str]) -> typer.Typer:
@@ -135,7 +167,7 @@ def _app(arguments: list[str]) -> typer.Typer:
 
 def main(arguments: list[str] | None = None) -> None:
     """Always ends in `SystemExit`."""
-    arguments = sys.argv[1:] if arguments is None else arguments
+    arguments = _as_meant(sys.argv[1:] if arguments is None else arguments)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # an old code page has no sign for every unit
@@ -153,7 +185,7 @@ def main(arguments: list[str] | None = None) -> None:
         if code is None:
             raise
         if str(error) != handler.latest_error:  # a failed safe value is both logged and raised
-            output.note(f"error: {error}")
+            output.note("\n".join([f"error: {error}", *getattr(error, "__notes__", ())]))
         sys.exit(code)
     finally:
         logger.removeHandler(handler)

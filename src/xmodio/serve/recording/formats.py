@@ -41,7 +41,10 @@ def format_for(path: Path) -> Format:
     try:
         return _BY_SUFFIX[path.suffix.lower()]
     except KeyError:
-        raise ValueError(f"{path}: the name must end in .csv or .jsonl, for the format") from None
+        advice = "; `xmodio export` then makes a spreadsheet" * (path.suffix.lower() == ".xlsx")
+        raise ValueError(
+            f"{path}: the name must end in .csv or .jsonl, for the format{advice}"
+        ) from None
 
 
 def gap_row(time: str, point: str, unit: str, why: str) -> Row:
