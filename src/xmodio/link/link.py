@@ -208,8 +208,7 @@ class Link:
         return error
 
     def _prepare(self) -> None:
-        self._loop = asyncio.get_running_loop()
-        self._wire.now = clock.reader(self._loop)
+        self._wire.loop = asyncio.get_running_loop()
         self._idle = None
         self._wire.doubt()
         self._recovery.upset = self._recovery.upset or Upset(Cause.REOPENED)
@@ -224,8 +223,8 @@ class Link:
         if self._wanted or self._holds or not self._is_open:
             return
         self._is_open = False
-        self._idle = self._loop.create_future()
-        self._closing = closing = self._loop.create_future()
+        self._idle = self._wire.loop.create_future()
+        self._closing = closing = self._wire.loop.create_future()
         try:
             self._fail(self._queue.waiting(), PortError(f"{self.name}: is closed"))
             if self._steps is not None:
@@ -331,7 +330,7 @@ class Link:
         elif not isinstance(error, PortError):
             self._port.report("failing", str(error))
             if isinstance(error, ReplyTimeoutError) and self._idle is None:
-                self._loop.call_soon(self._port.note_silence)
+                self._wire.loop.call_soon(self._port.note_silence)
 
     def _limit_wait_for_drain(self, jobs: list[Job]) -> None:
         """Wait for a cancelled call's reply to pass, but not for minutes of device time."""

@@ -1,5 +1,6 @@
 """Carries out one step at a time: sends its frame, gathers the reply, keeps its deadline."""
 
+import asyncio
 from collections.abc import Callable
 from typing import Any
 
@@ -22,7 +23,7 @@ _CAUSES_OF_TALK = (
 class Wire:
     """Reports each step's result or error to `done`, and bytes outside any step to `stray`."""
 
-    now: Callable[[], float]
+    loop: asyncio.AbstractEventLoop
 
     def __init__(
         self,
@@ -48,6 +49,9 @@ class Wire:
         self.started_at = self._heard_at = self._first_byte_by = self.last_byte_by = 0.0
         self._timer: clock.Timer | None = None
         self._timer_at = 0.0
+
+    def now(self) -> float:
+        return clock.reader(self.loop)()
 
     def doubt(self) -> None:
         """Something else may be at the other end now."""

@@ -4,56 +4,60 @@ import contextlib
 import logging
 import os
 import sys
+from typing import TYPE_CHECKING, Any
 
 from xmodio.support.tasks import in_thread
 
-log = logging.getLogger("xmodio.link")
-
-if sys.platform != "win32":
+with contextlib.suppress(ImportError):  # nothing here is used without it
     import termios
 
-    _CONTROL_FLAGS = 2
+assert sys.platform != "win32" or not TYPE_CHECKING  # mypy reads on for the others only
 
-    class KeptFormat:
-        """The format that the open port has now."""
+log = logging.getLogger("xmodio.link")
+_CONTROL_FLAGS = 2
 
-        def __init__(self, name: str, descriptor: int) -> None:
-            self._name, self._descriptor = name, descriptor
-            self._restoring = False
-            self._wanted = []
-            with contextlib.suppress(termios.error):  # gone already, and then `restore` fails too
-                self._wanted = termios.tcgetattr(descriptor)
 
-        def restore(self) -> bool:
-            """Begin to undo a change, if there is one. The port stays open, locked and powered."""
-            try:
-                if self._restoring or termios.tcgetattr(self._descriptor) == self._wanted:
-                    return self._restoring
-                # A USB adapter may take its time, and the port may be closed meanwhile.
-                spare = os.dup(self._descriptor)
-            except (OSError, termios.error):
-                return False  # the port is gone, which reading it shows
-            log.warning(
-                "%s: another program has changed the port's baud rate or format. It is set again",
-                self._name,
-            )
-            self._restoring = True
-            in_thread(lambda: self._set(spare))
-            return True
+class KeptFormat:
+    """The format that the open port has now."""
 
-        def _set(self, spare: int) -> None:
-            with contextlib.suppress(termios.error):
-                termios.tcsetattr(spare, termios.TCSANOW, self._wanted)
-            os.close(spare)
-            self._restoring = False
+    def __init__(self, name: str, descriptor: int) -> None:
+        self._name, self._descriptor = name, descriptor
+        self._restoring = False
+        self._wanted: list[Any] = []
+        with contextlib.suppress(termios.error):  # gone already, and then `restore` fails too
+            self._wanted = termios.tcgetattr(descriptor)
 
-    def set_hang_up(descriptor: int, hang_up: bool) -> bool:
-        """Choose whether closing the port lowers DTR and RTS. Return whether it did so before."""
+    def restore(self) -> bool:
+        """Begin to undo a change, if there is one. The port stays open, locked and powered."""
         try:
-            flags = termios.tcgetattr(descriptor)
-            before = flags[_CONTROL_FLAGS]
-            flags[_CONTROL_FLAGS] = before & ~termios.HUPCL | termios.HUPCL * hang_up
-            termios.tcsetattr(descriptor, termios.TCSANOW, flags)
-        except termios.error:
-            return False  # the port is gone
-        return bool(before & termios.HUPCL)
+            if self._restoring or termios.tcgetattr(self._descriptor) == self._wanted:
+                return self._restoring
+            # A USB adapter may take its time, and the port may be closed meanwhile.
+            spare = os.dup(self._descriptor)
+        except (OSError, termios.error):
+            return False  # the port is gone, which reading it shows
+        log.warning(
+            "%s: another program has changed the port's baud rate or format. It is set again",
+            self._name,
+        )
+        self._restoring = True
+        in_thread(lambda: self._set(spare))
+        return True
+
+    def _set(self, spare: int) -> None:
+        with contextlib.suppress(termios.error):
+            termios.tcsetattr(spare, termios.TCSANOW, self._wanted)
+        os.close(spare)
+        self._restoring = False
+
+
+def set_hang_up(descriptor: int, hang_up: bool) -> bool:
+    """Choose whether closing the port lowers DTR and RTS. Return whether it did so before."""
+    try:
+        flags = termios.tcgetattr(descriptor)
+        before = flags[_CONTROL_FLAGS]
+        flags[_CONTROL_FLAGS] = before & ~termios.HUPCL | termios.HUPCL * hang_up
+        termios.tcsetattr(descriptor, termios.TCSANOW, flags)
+    except termios.error:
+        return False  # the port is gone
+    return bool(before & termios.HUPCL)
