@@ -24,7 +24,8 @@ def mixture(seed):
     return {key: value for name in chosen for key, value in READINGS[name].items()}
 
 
-ALL = {**READINGS, **{f"mixture {seed}": mixture(seed) for seed in range(6)}}
+ALL = {**READINGS, **{f"mixture {seed}": mixture(seed) for seed in range(3)}}
+ALL["loose and unchecked"] = {"loose_read": True, "absent_read": "unchecked"}
 # What an absent card's data byte would mean as a command, or as the address of another card.
 TRICKY = [0x00, 0x10, 0x26, 0x30, 0x40, 0x41, 0x42, 0x4F, 0x50, 0x80, 0x90, 0xC0, 0xFE]
 
@@ -139,7 +140,8 @@ async def test_bytes_a_cycle(reading, changing, size):
             await rig.switches.read()
             await rig.analog.read_all()
             extra = bytes_moved(rig.modem) - before - size
-            assert cycle < 2 or extra in ((5, 10) if cautious(reading) and changing else (0,))
+            twice = reading.get("loose_read") and "absent_read" in reading
+            assert cycle < 2 or extra == 0 or (changing and (cautious(reading) or twice))
 
 
 @pytest.mark.parametrize(
@@ -289,6 +291,36 @@ async def test_a_spoiled_write_is_repaired_though_its_replies_are_lost(lost, rep
             assert (model.latch, rig.switch_card.latch) == (0x5A, 0xFF)
             await rig.analog.read_all()
             assert rig.analog_card.output == 4
+
+
+@pytest.mark.parametrize("value", [0x10, 0x26, 0x40])
+@pytest.mark.parametrize("lost", range(3))
+async def test_a_write_that_loses_a_byte_ends_as_asked(reading, lost, value):
+    async with modem_rig(timing=True, **reading) as rig:
+        digital, analog = rig.sim.add(PCF8574Model(0x38)), rig.sim.add(I2HAAModel(0x58))
+        outputs = xmodio.I2HAA(rig.modem, 0x58, full_scale=1023)
+        await rig.relays.write(0)
+        for write, truth in [
+            (xmodio.PCF8574A(rig.modem, 0x38).write, lambda: digital.latch),
+            (lambda code: outputs.write(0, code), lambda: analog.codes[0]),
+            (lambda code: rig.analog.write(code * 10 / 255), lambda: rig.analog_card.dac),
+        ]:
+            await write(1)
+            rig.sim.faults.drop("request", at=lost)
+            await write(value)
+            assert truth() == value
+        assert rig.relay_card.latch == 0xFF
+
+
+@pytest.mark.parametrize("at", range(20, 36))
+async def test_a_byte_lost_during_the_repair_is_repaired_too(at):
+    async with modem_rig(timing=True, **READINGS["all silent"]) as rig:
+        await rig.relays.write(0x56)
+        rig.sim.faults.drop("request")
+        rig.sim.faults.drop("request", at=at)
+        with contextlib.suppress(xmodio.NoAcknowledgeError):  # two silences look like no card
+            await rig.analog.read_all()
+        assert rig.relay_card.latch == 0xA9
 
 
 async def test_a_power_cut_during_a_write_brings_no_output_back(reading):

@@ -137,9 +137,9 @@ def stray_addresses(data: bytes) -> set[int]:
     return {after >> 1 for byte, after in itertools.pairwise(data) if may_open_frame(byte)}
 
 
-def may_earn_ok(data: bytes) -> bool:
-    """Whether these bytes may be answered with OK, if the modem takes them for commands."""
-    return bool(stray_addresses(data)) or any(0x10 <= byte < 0x40 for byte in data)
+def earns_ok(byte: int) -> bool:
+    """Whether this is a command that is answered as a WRITE is: IDENT or SPEED."""
+    return byte == 0x10 or 0x20 <= byte < 0x20 + len(SPEEDS)
 
 
 def could_say(heard: bytes) -> bool:

@@ -84,8 +84,7 @@ class Chip(Hardware):
         return self._state.shared
 
     def _write_channels(self, changes: Sequence[Change]) -> Script[None]:
-        self._bus.prepare(changes)
-        return super()._write_channels(changes)
+        return self._bus.set_outputs(changes, super()._write_channels)
 
     def _presence(self) -> Query[Any]:
         return self._transfer(read=2)  # one byte can hang some chips

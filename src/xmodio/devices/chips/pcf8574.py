@@ -105,8 +105,8 @@ class PCF8574(Chip):
         return [Fetch(channels, lambda: watch.read(card), watch.wire_time())]
 
     def _write_channels(self, changes: Sequence[Change]) -> Script[None]:
-        self._bus.prepare(changes)
-        return self._card.write(changes, self._inputs, self._initial)
+        write = functools.partial(self._card.write, inputs=self._inputs, initial=self._initial)
+        return self._bus.set_outputs(changes, write)
 
 
 class PCF8574A(PCF8574):

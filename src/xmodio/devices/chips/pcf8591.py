@@ -131,8 +131,8 @@ class PCF8591(Chip):
         return codes
 
     def _write_channels(self, changes: Sequence[Change]) -> Script[None]:
-        self._bus.prepare(changes)
-        return self._chip.set_output(changes[-1].targets[self._chip.dac])
+        code = changes[-1].targets[self._chip.dac]
+        return self._bus.set_outputs(changes, lambda _: self._chip.set_output(code))
 
     def _checked(self, channel: int) -> int:
         return checks.integer("channel", channel, 0, len(self._signed) - 1)

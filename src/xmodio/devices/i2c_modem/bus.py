@@ -1,6 +1,6 @@
 """Transfers on the modem's bus, and what is known about the chips on it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 from xmodio.channels import Change, Script, Targets, tracked
@@ -88,10 +88,16 @@ class Bus:
             yield from self.sda.after_write(address)
         self._learn_dialect_soon()
 
-    def prepare(self, changes: Sequence[Change]) -> None:
-        """Call this before writing changes. What is owed counts only once STATUS has agreed."""
+    def set_outputs(
+        self, changes: Sequence[Change], write: Callable[[Sequence[Change]], Script[None]]
+    ) -> Script[None]:
+        """Run a chip's `write`, and make sure of it where the modem's OK says too little."""
         if any(change.owed for change in changes):
             self.sda.forget()
+        self.transfers.ok_is_ambiguous = False
+        yield from write(changes)
+        if self.transfers.ok_is_ambiguous:
+            yield from write(changes)
 
     def read_time(self, count: int) -> float:
         return self.link.wire_time(protocol.read(0, count, self.transfers.speed, None))

@@ -14,6 +14,7 @@ from xmodio.protocol import i2c_modem as protocol
 # The manual's author waits so long for a reply.
 _HALF_FRAME_PAUSE = 2.0
 _NO_COMMAND = b"\x00"
+_OK = bytes([protocol.OK])
 
 
 async def firmware(modem: I2CModem) -> str | None:
@@ -42,11 +43,13 @@ async def examine(modem: I2CModem) -> AsyncIterator[Finding]:
     yield Finding("Bus lines", "SDA and SCL are high")
     unknown = await answer_to(_NO_COMMAND)
     yield Finding("Reply to an unknown command", show(unknown))
-    yield Finding("Reply to FF", _pad(await answer_to(protocol.PAD, protocol.STATUS.frame)))
+    yield Finding("Reply to FF", _pad(await answer_to(protocol.PAD, dialect.COMMAND_OR_ADDRESS)))
     yield Finding("READ of an absent chip", _absent_read(await answer_to(dialect.READ_PROBE)))
     yield Finding("WRITE to an absent chip", _absent_write(await answer_to(dialect.WRITE_PROBE)))
-    late = await answer_to(dialect.READ_PROBE[:1], protocol.STATUS.frame, pause=_HALF_FRAME_PAUSE)
-    kept = "dropped" if _ends_in_status(late) else "still kept"
+    late = await answer_to(
+        dialect.READ_PROBE[:1], dialect.COMMAND_OR_ADDRESS, pause=_HALF_FRAME_PAUSE
+    )
+    kept = "dropped" if late == _OK else "still kept"
     yield Finding("Half a frame", f"{kept} after {_HALF_FRAME_PAUSE:g} s")
     for question in ("An address with the wrong direction bit", "Overlapping requests"):
         yield Finding(question, "not tested: that could move an output")
@@ -70,14 +73,8 @@ def _try(bus: Bus, frames: tuple[bytes, ...], pause: float) -> Script[bytes]:
     return heard
 
 
-def _ends_in_status(heard: bytes) -> bool:
-    return bool(heard) and heard[-1] != protocol.OK and protocol.is_status(heard[-1])
-
-
 def _pad(heard: bytes) -> str:
-    if not _ends_in_status(heard):
-        return "it is taken for a READ"
-    return show(heard[:-1])
+    return show(heard[:-1]) if heard.endswith(_OK) else "it is taken for a READ"
 
 
 def _absent_read(heard: bytes) -> str:
@@ -89,7 +86,7 @@ def _absent_read(heard: bytes) -> str:
 
 
 def _absent_write(heard: bytes) -> str:
-    if _ends_in_status(heard):
+    if heard and protocol.is_status(heard[-1]):
         refusal = "without an answer" if protocol.is_status(heard[0]) else f"with {heard[0]:02X}"
         return f"given up at the address {refusal}; the data bytes are taken for commands"
     return f"{show(heard)}: refused after its last byte" if heard else "no answer"

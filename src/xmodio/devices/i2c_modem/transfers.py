@@ -45,9 +45,11 @@ class Transfers:
         self.filler: bool | None = None
         self.within_reach: set[int] = set()
         self.recovering = False
+        # Set by a WRITE whose OK this firmware would also give if the first byte had been lost.
+        self.ok_is_ambiguous = False
         # How long the line and the modem took for the latest SPEED.
         self.turnaround = 0.0
-        # For each chip, how many transfers in a row it has left unanswered.
+        # For each chip, how many transfers in a row have failed as if it were absent.
         self._silences: dict[int, int] = {}
 
     def expect_nobody(self, address: int) -> None:
@@ -74,10 +76,11 @@ class Transfers:
     ) -> Script[None]:
         """`follow` runs a read so that the chip's driver knows of it."""
         dialect = self.dialect
-        tidy = not dialect.early and self._prover.refuses_unknown_commands
+        tidy = dialect.tidy
         whole = request = protocol.write(address, data, self.speed, not tidy)
         if dialect.early and dialect.silent_write:
-            if self._silences.get(address) != 0 or protocol.may_earn_ok(data):
+            harmful = protocol.stray_addresses(data) or any(map(protocol.earns_ok, data))
+            if harmful or self._silences.get(address) != 0:
                 yield from follow(address, self.read(address, 2))  # one byte can hang an LM75
         elif dialect.early and protocol.stray_addresses(data):
             request = yield from self._send_address(whole)
@@ -89,11 +92,17 @@ class Transfers:
             # Without its first byte, a longer frame can look like a refused write and a new start.
             restarted = len(data) > 1 and 0x40 <= whole.frame[1] < 0x40 + len(data) - 1
             cut_short = error.may_have_happened and len(data) > 1
-            if restarted or ((cut_short or not tidy) and not self._link.replays_first_release):
+            if restarted or not tidy or (cut_short and not self._link.replays_first_release):
                 self.within_reach |= protocol.stray_addresses(whole.frame[1:])
                 self._prover.heard_ok |= protocol.OK in self._link.last_reply
                 yield from self._get_in_step()
+            if not (tidy or error.may_have_happened):
+                # This firmware may have refused a data byte that a lost one has made the address.
+                self._silences[address] = silences = self._silences.get(address, 0) + 1
+                if silences < _ABSENT:
+                    raise UnansweredError(str(error), error.code) from None
             raise
+        self.ok_is_ambiguous |= dialect.may_fake_ok(whole.frame)
 
     def _send_address(self, request: Request[None]) -> Script[Request[None]]:
         """Give the modem time to refuse the address, before it gets data that reads as a frame."""
@@ -162,7 +171,15 @@ class Transfers:
 
     def _modem_answers(self) -> Script[bool]:
         if self.recovering:
-            yield from self._prover.prove()
+            prover = self._prover
+            before, prover.heard_ok = prover.heard_ok, False
+            try:
+                yield from prover.prove()
+                if prover.heard_ok:  # padding has reached a chip, so the repairs begin anew
+                    self._link.distrust()
+                    raise ProtocolError(f"{self._link.name}: the line keeps losing bytes")
+            finally:
+                prover.heard_ok |= before
             return True
         try:
             yield from self._link.in_step()
