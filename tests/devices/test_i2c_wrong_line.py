@@ -26,6 +26,7 @@ class Echoing(I2CModemSimulator):
 
 
 async def try_to_write(sim, error, text):
+    sim.transcript.clear()
     async with xmodio.I2CModem.open(sim.transport(), speed=5000) as modem:  # SPEED is then "$"
         for _ in range(5):
             with pytest.raises(error, match=text) as caught:
