@@ -85,6 +85,23 @@ async def test_a_scan(reading):
         assert [latches(card) for card in rig.sim.cards.values()] == [[], [], []]
 
 
+async def test_a_first_write_after_only_looking(reading):
+    sim = I2CModemSimulator(timing=True, **reading)
+    async with xmodio.I2CModem.open(sim.transport()) as modem:
+        await modem.status()
+        assert 0x41 not in b"".join(requests_seen(sim))
+        with pytest.raises(xmodio.NoAcknowledgeError):
+            await modem.write(0x27, b"\x40\x40\x00")
+        await modem.write(0x20, b"\xfe")
+    assert latches(sim.cards[0x20]) == [0xFE]
+
+
+async def test_a_scan_names_a_stuck_clock():
+    async with modem_rig(held_low="scl") as rig:
+        with pytest.raises(xmodio.DeviceError, match="SCL is held low"):
+            await rig.modem.scan()
+
+
 @pytest.mark.parametrize("timing", [False, True])
 async def test_writes_to_unplugged_cards_reach_no_other(reading, timing):
     async with modem_rig(timing=timing, **reading) as rig:

@@ -7,18 +7,21 @@ from tests.support import ScriptedDevice
 
 pytestmark = pytest.mark.virtual_time
 
+WRITE_PROBE = ([65, 254, 48, 48], [2])
 FIRST_CONTACT = [
     ([255], [16]),
     ([80], [1, 6]),
     ([48], [199]),
-    ([65, 254, 48, 48], [2]),
     ([128, 255], [2]),
+    WRITE_PROBE,
     ([32], [192]),
 ]
 
 
 async def play(call, *exchanges):
-    device = ScriptedDevice(*((bytes(a), bytes(b)) for a, b in [*FIRST_CONTACT, *exchanges]))
+    only_status = exchanges[0][0] == [48]
+    first = [each for each in FIRST_CONTACT if not (only_status and each is WRITE_PROBE)]
+    device = ScriptedDevice(*((bytes(a), bytes(b)) for a, b in [*first, *exchanges]))
     async with xmodio.I2CModem.open(device) as modem:
         result = await call(modem)
     device.assert_played()

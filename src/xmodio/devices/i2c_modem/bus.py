@@ -113,7 +113,7 @@ class Bus:
 
     def _learn_dialect_soon(self) -> None:
         """The bus works now, but was stuck when that should have been done."""
-        if not (self.transfers.dialect.known or self.transfers.recovering):
+        if not (self.transfers.dialect.reads_known or self.transfers.recovering):
             self.link.distrust()
 
     def _doubt(self, address: int) -> None:

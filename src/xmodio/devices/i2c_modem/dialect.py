@@ -19,7 +19,8 @@ COMMAND_OR_ADDRESS = protocol.speed(protocol.SPEEDS[1]).frame
 class Dialect:
     """The defaults are the cautious ones, which work with any firmware."""
 
-    known: bool = False
+    reads_known: bool = False
+    writes_known: bool = False
     # It gives up a WRITE at the address, and takes the data bytes for commands.
     early: bool = True
     silent_write: bool = True
@@ -50,7 +51,8 @@ class Dialect:
 def first_release() -> Dialect:
     """What xmodio 0.1.0 took for granted."""
     return Dialect(
-        known=True,
+        reads_known=True,
+        writes_known=True,
         early=False,
         silent_write=False,
         silent_read=False,
@@ -59,9 +61,16 @@ def first_release() -> Dialect:
     )
 
 
-def learn(prover: Prover) -> Script[Dialect]:
-    """Address a chip that cannot exist. The line must be in step, and the bus free."""
-    write = yield from _probe(prover, WRITE_PROBE)
+def learn_writes(prover: Prover, dialect: Dialect) -> Script[None]:
+    """Write to a chip that cannot exist. The line must be in step, and the bus free."""
+    heard = yield from _probe(prover, WRITE_PROBE)
+    dialect.early = bool(heard) and not (len(heard) == 1 and _is_refusal(heard))
+    dialect.silent_write = not _is_refusal(heard)
+    dialect.writes_known = True
+
+
+def learn_reads(prover: Prover) -> Script[Dialect]:
+    """The same for a read, and for what the firmware takes for one."""
     read = yield from _probe(prover, READ_PROBE)
     strict = prover.refuses_unknown_commands
     loose = not strict and (
@@ -69,11 +78,9 @@ def learn(prover: Prover) -> Script[Dialect]:
         or (yield from _probe(prover, protocol.PAD + COMMAND_OR_ADDRESS)) != bytes([protocol.OK])
     )
     return Dialect(
-        known=True,
+        reads_known=True,
         ignores_unknown=not strict,  # loose firmware may do that too
         loose_read=loose,
-        early=bool(write) and not (len(write) == 1 and _is_refusal(write)),
-        silent_write=not _is_refusal(write),
         silent_read=not read,
         unchecked_read=read == bytes([protocol.OK, 0xFF]),
     )

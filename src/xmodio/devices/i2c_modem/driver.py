@@ -69,7 +69,8 @@ class I2CModem(Device):
 
     async def status(self) -> BusStatus:
         """The levels of SDA, SCL and INT."""
-        return await self._link.run(self._bus.sda.status(), "STATUS")
+        with self._synchroniser.only_looking():
+            return await self._link.run(self._bus.sda.status(), "STATUS")
 
     async def set_speed(self, speed: int) -> None:
         """Set the bus clock in hertz, now and again whenever the modem may have forgotten it."""
@@ -117,10 +118,13 @@ class I2CModem(Device):
         found = []
         for address in protocol.UNRESERVED_ADDRESSES:
             try:
-                await self._link.run(self._look_for(address), "READ")
+                with self._synchroniser.only_looking():
+                    await self._link.run(self._look_for(address), "READ")
             except NoAcknowledgeError:
                 continue
             found.append(address)
+        if not found and not self._link.replays_first_release and not (await self.status()).scl:
+            raise DeviceError(f"{self.name}: SCL is held low. Check the cards' power and bus cable")
         return found
 
     def _look_for(self, address: int) -> Script[bytes]:

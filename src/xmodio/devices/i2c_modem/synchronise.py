@@ -1,6 +1,7 @@
 """Gets the line to an I2C-Modem back in step, and puts right what that may have disturbed."""
 
 import contextlib
+from collections.abc import Iterator
 
 from xmodio.channels import Script
 from xmodio.devices.i2c_modem import dialect
@@ -18,6 +19,16 @@ class Synchroniser:
         self._bus, self._link = bus, bus.link
         self._prover, self._transfers = bus.prover, bus.transfers
         self._first_contact = True
+        self._onlookers = 0
+
+    @contextlib.contextmanager
+    def only_looking(self) -> Iterator[None]:
+        """For calls that inspect an unknown bus: the WRITE probe waits for the first write."""
+        self._onlookers += 1
+        try:
+            yield
+        finally:
+            self._onlookers -= 1
 
     def run(self, upset: Upset) -> Script[None]:
         self._transfers.recovering = True
@@ -69,9 +80,12 @@ class Synchroniser:
             return
         status = yield from self._bus.sda.status()
         if status.sda and not status.scl:  # the probes would tell nothing
-            transfers.dialect.known = True
-        elif status.sda and (again or not transfers.dialect.known):
-            transfers.dialect = yield from dialect.learn(self._prover)
+            transfers.dialect.reads_known = transfers.dialect.writes_known = True
+        elif status.sda:
+            if again or not transfers.dialect.reads_known:
+                transfers.dialect = yield from dialect.learn_reads(self._prover)
+            if not (transfers.dialect.writes_known or self._onlookers):
+                yield from dialect.learn_writes(self._prover, transfers.dialect)
 
     def _restore(self, chip: ChipState, went_through: bool, outage: bool) -> Script[None]:
         disturbed = chip.address in self._transfers.within_reach

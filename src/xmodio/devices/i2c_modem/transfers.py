@@ -6,7 +6,7 @@ from typing import TypeVar
 import attrs
 
 from xmodio.channels import Script
-from xmodio.devices.i2c_modem.dialect import Dialect
+from xmodio.devices.i2c_modem.dialect import Dialect, learn_writes
 from xmodio.devices.i2c_modem.prover import Prover
 from xmodio.devices.i2c_modem.sda import SdaWatch
 from xmodio.errors import (
@@ -75,6 +75,8 @@ class Transfers:
         self, address: int, data: bytes, follow: Callable[[int, Script[bytes]], Script[bytes]]
     ) -> Script[None]:
         """`follow` runs a read so that the chip's driver knows of it."""
+        if self.dialect.reads_known and not (self.dialect.writes_known or self.recovering):
+            yield from self._learn_writes()
         dialect = self.dialect
         tidy = dialect.tidy
         whole = request = protocol.write(address, data, self.speed, not tidy)
@@ -103,6 +105,15 @@ class Transfers:
                     raise UnansweredError(str(error), error.code) from None
             raise
         self.ok_is_ambiguous |= dialect.may_fake_ok(whole.frame)
+
+    def _learn_writes(self) -> Script[None]:
+        yield from self._link.in_step()
+        try:
+            yield from learn_writes(self._prover, self.dialect)
+        except XmodioError:
+            self._link.distrust()
+            raise
+        self._prover.heard_ok = self._prover.was_away = False
 
     def _send_address(self, request: Request[None]) -> Script[Request[None]]:
         """Give the modem time to refuse the address, before it gets data that reads as a frame."""
