@@ -1,5 +1,7 @@
 import asyncio
 import json
+import os
+import sys
 
 import pytest
 
@@ -47,6 +49,22 @@ async def test_a_device_that_keeps_silent_to_these_probes_is_found():
     done = await doctor(MultiLab2Simulator(), "mcb537", "--json", "--timeout", "0.3")
     assert done.code == 1
     assert "multilab2 answers" in answers(done)["Search"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's ptys")
+async def test_a_board_at_its_other_baud_rate_is_found():
+    import termios
+
+    class SlowBoard(MCB537Simulator):
+        def _receive(self, byte):
+            if termios.tcgetattr(port)[5] == termios.B4800:
+                super()._receive(byte)
+
+    async with SlowBoard().serve_pty() as path:
+        port = os.open(path, os.O_RDWR | os.O_NOCTTY)
+        done = await asyncio.to_thread(cli, "doctor", "mcb537", path, "--json", "--timeout", "1")
+        os.close(port)
+    assert "mcb537 answers at 4800 baud" in answers(done)["Search"]
 
 
 async def test_nothing_more_is_sent_once_the_cause_is_known():
