@@ -11,7 +11,7 @@ from tests.manual.reader import Reader
 from tests.support import ROOT, python
 
 STILL_TO_COME = {
-    *("README.md", "architecture.md", "command-line.md", "compat.md", "http-api.md"),
+    *("README.md", "architecture.md", "compat.md", "http-api.md"),
     *("i2c-modem.md", "mcb537.md", "mqtt.md", "plant-files.md", "scripts.md", "serving.md"),
 }  # fmt: skip
 # What cannot run here, and why. Only its syntax is checked.
