@@ -124,3 +124,17 @@ def test_a_next_under_if_ends_a_loop_that_has_no_other():
         "14 00 00 1a 00 14 00 00 19 02 0a 06 04 00 21 14 00 02 4a 02 00 21 "
         "14 00 01 4c 02 00 0e 14 00 01 4b 00 00 2f 14 00 01 4d 00 00 09 ff"
     )
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "put NAME\nend\n#NAME\nreturn 42",
+        "#NAME: return 42\nput NAME",
+        "for a=0 to NAME\nif a then next\nend\n#NAME\nreturn 42",
+    ],
+)
+def test_a_subroutine_named_freq1_hides_the_built_in_with_a_warning(source):
+    hiding, plain = (compile_source(HEAD + source.replace("NAME", n)) for n in ("freq1", "mine"))
+    assert hiding.code == plain.code
+    assert sum("means this label" in warning.message for warning in hiding.warnings) == 1

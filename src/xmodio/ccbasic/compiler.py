@@ -12,9 +12,9 @@ from xmodio.ccbasic.lexer import Kind, Line
 from xmodio.ccbasic.preparation import unprepared
 from xmodio.ccbasic.program import Program, line_at
 from xmodio.ccbasic.statements import Statements
-from xmodio.ccbasic.symbols import Place
+from xmodio.ccbasic.symbols import HIDDEN_BY_LABEL, Place
 from xmodio.ccbasic.tokens import CODE_START, MAX_CODE, Token
-from xmodio.ccbasic.unit import Unit, take_label
+from xmodio.ccbasic.unit import Label, Unit, take_label
 from xmodio.errors import FileFormatError
 from xmodio.support import user_text
 
@@ -52,8 +52,11 @@ def compile_source(
         raise FileFormatError(f"{name}: is larger than the limit of {MAX_SOURCE_BYTES:,} bytes")
     text, encoding = _decode(source, name)
     rows = re.split("\r\n?|\n", text)
-    for any_next_closes in (False, True):
+    labels: dict[str, Label] = {}
+    any_next_closes = False
+    while True:  # once more, if what came late changes the meaning of what came before
         unit = Unit(name, rows, encoding)
+        unit.give_way_to(labels)
         directives = Directives(unit, Includes(None if directory is None else Path(directory)))
         statements = Statements(unit, any_next_closes)
         try:
@@ -61,7 +64,11 @@ def compile_source(
         except FatalError as error:
             unit.report("error", str(error))
             break
-        if not statements.may_close_under_if:
+        if statements.may_close_under_if and not any_next_closes:
+            any_next_closes = True
+        elif HIDDEN_BY_LABEL & (unit.labels.keys() - labels.keys()):
+            labels |= unit.labels
+        else:
             break
     diagnostics = tuple(sorted(dict.fromkeys(unit.diagnostics), key=lambda found: found.line))
     if unit.error_count:

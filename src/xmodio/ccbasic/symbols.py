@@ -87,4 +87,6 @@ STILL_USABLE = frozenset({"ABS", "SQR", "SGN", "MAX", "MIN", "STEP"})
 HIDDEN_BY_DEFINE = frozenset(
     {"RAND", "RXD", "CTS", "EOF", "TIMER", "FREQ", "FREQ1", "FREQ2", "FILEFREE"}
 )
+# Programs for xmodio 0.1.0, which lacked this built-in, may call a subroutine of that name.
+HIDDEN_BY_LABEL = frozenset({"FREQ1"})
 MODEM_WORDS = frozenset({"NETWORK", "INITMODEM", "SENDMAIL", "GETMAIL", "AT", "AD12", "RETRY"})

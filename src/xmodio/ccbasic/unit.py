@@ -1,12 +1,21 @@
 """The state of one compilation: names, the code so far, and what was found wrong."""
 
+from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
 import attrs
 
 from xmodio.ccbasic.diagnostics import Diagnostic, FatalError, StatementError, shorten
 from xmodio.ccbasic.lexer import Kind, Lexeme, Line
-from xmodio.ccbasic.symbols import AD, KEYWORDS, MODEM_WORDS, PREDEFINED, Constant, Place
+from xmodio.ccbasic.symbols import (
+    AD,
+    HIDDEN_BY_LABEL,
+    KEYWORDS,
+    MODEM_WORDS,
+    PREDEFINED,
+    Constant,
+    Place,
+)
 from xmodio.ccbasic.tokens import CODE_START, MAX_CODE, STACK_WORDS, Token
 
 MAX_ERRORS = 1000
@@ -72,6 +81,14 @@ class Unit:
 
     def warn(self, message: str, line: int = 0) -> None:
         self.report("warning", message, line)
+
+    def give_way_to(self, labels: Mapping[str, Label]) -> None:
+        """Drop the built-ins whose names an earlier pass has found on labels."""
+        for key in HIDDEN_BY_LABEL & labels.keys():
+            del self.symbols[key]
+            self.warn(
+                f"in this program, {key} means this label, not the built-in", labels[key].line
+            )
 
     def is_reserved(self, key: str) -> bool:
         return key in KEYWORDS and key not in self.symbols
