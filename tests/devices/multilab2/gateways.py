@@ -2,11 +2,9 @@
 
 import contextlib
 import functools
-import io
 import os
 import shutil
 import subprocess
-import tarfile
 import tempfile
 from pathlib import Path
 
@@ -16,7 +14,7 @@ from tests.support import ROOT
 
 EXAMPLES = ROOT / "examples" / "multilab2"
 SOURCES = ROOT / "examples" / "multilab2-gateway"
-RELEASE = "b68a446"
+RELEASED_SOURCES = ROOT / "tests" / "released" / "0.1.0" / "examples" / "multilab2-gateway"
 STRICT = "-std=c89 -pedantic -Wall -Wextra -Werror"
 SANITIZERS = "-g -fsanitize=address,undefined -fno-sanitize-recover=all"
 # The gateway has no heap, and the leak checker cannot run where tracing is forbidden.
@@ -36,10 +34,10 @@ def needs(*tools):
             pytest.skip(f"needs {tool}")
 
 
-def copy_of_sources():
+def copy_of_sources(sources=SOURCES):
     """Without whatever has been built in the working copy."""
     folder = Path(tempfile.mkdtemp(dir=_build_folder().name))
-    for source in [SOURCES / "Makefile", *SOURCES.glob("*.[ch]")]:
+    for source in [sources / "Makefile", *sources.glob("*.[ch]")]:
         shutil.copy(source, folder)
     return folder
 
@@ -65,23 +63,10 @@ def sanitized_gateway():
     return [build("gateway", "CC=gcc", f"CFLAGS={STRICT} {SANITIZERS}")]
 
 
-def released_sources():
-    needs("git")
-    tree = f"{RELEASE}:{SOURCES.relative_to(ROOT).as_posix()}"
-    archive = subprocess.run(["git", "archive", tree], cwd=ROOT, capture_output=True)
-    if archive.returncode:
-        pytest.skip("needs the git history back to release 0.1.0")
-    folder = Path(tempfile.mkdtemp(dir=_build_folder().name))
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        for member in files:
-            (folder / member.name).write_bytes(files.extractfile(member).read())
-    return folder
-
-
 @functools.cache
 def released_gateway():
     needs("gcc")
-    return [build("gateway", "CC=gcc", folder=released_sources())]
+    return [build("gateway", "CC=gcc", folder=copy_of_sources(RELEASED_SOURCES))]
 
 
 @functools.cache

@@ -8,12 +8,12 @@ from pathlib import Path
 import pytest
 
 from tests.devices.multilab2.gateways import (
+    RELEASED_SOURCES,
     SOURCES,
     build,
     copy_of_sources,
     make,
     needs,
-    released_sources,
 )
 from tests.devices.multilab2.requests import framed, installation, replies_of
 from xmodio.protocol.multilab2.codes import Operation, Status
@@ -75,9 +75,8 @@ def test_a_binding_written_for_release_0_1_0_still_links():
     needs("gcc")
     folder = copy_of_sources()
     names = ["memory_card.c", "memory_programs.c", "serial_stdio.c"]
-    released = released_sources()
     for name in [*names, "memory_card.h"]:
-        shutil.copy(released / name, folder)
+        shutil.copy(RELEASED_SOURCES / name, folder)
     gateway = build("gateway", f"BINDING={' '.join(names)}", folder=folder)
     replies = replies_of([gateway], framed(installation(1, 0x300)))
     assert [reply.status for reply in replies] == [Status.OK] * 4
