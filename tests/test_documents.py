@@ -10,14 +10,12 @@ from tests.manual.pages import PAGES, prose, shows, steps
 from tests.manual.reader import Reader
 from tests.support import ROOT, python
 
-STILL_TO_COME = {
-    *("README.md", "architecture.md", "compat.md", "http-api.md"),
-    *("i2c-modem.md", "mcb537.md", "mqtt.md", "plant-files.md", "scripts.md", "serving.md"),
-}  # fmt: skip
+STILL_TO_COME = {"architecture.md"}
 # What cannot run here, and why. Only its syntax is checked.
 NOT_RUN = {
     r"^(sudo|journalctl) ": "needs root, and a machine that systemd has started",
     r"^\[Service\]": "is read by systemd",
+    r"^C:\\>": "needs DOS; tests/devices/multilab2 starts it in DOSBox",
     r"^make [a-z]": "installs from a package index, and may start these tests again",
 }
 PROGRAMS = sorted({*ROOT.glob("examples/**/*.py")} - {*ROOT.glob("examples/plugin/**/*.py")})
@@ -45,6 +43,9 @@ def test_an_example(example, tmp_path):
 def check_syntax(step):
     if step.kind == "ini":
         configparser.ConfigParser().read_string(step.text)
+        return
+    if step.kind == "doscon":
+        assert re.match(r"C:\\>MEMGATE COM[1-4] \d+\n", step.text)
         return
     subprocess.run(["bash", "-n", "-c", step.text], check=True)
     if target := re.match(r"make (\S+)", step.text):

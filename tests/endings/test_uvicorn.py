@@ -13,7 +13,7 @@ from tests.support import ROOT
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 
 PAGE = (ROOT / "docs" / "stopping.md").read_text("utf-8")
-(RECIPE,) = [code for code in re.findall(r"```python\n(.*?)```", PAGE, re.S) if "lifespan" in code]
+(RECIPE,) = re.findall(r'```python title="app.py"\n(.*?)```', PAGE, re.S)
 UVICORN = """
 import signal, uvicorn
 signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -99,6 +99,9 @@ class Reader(contextlib.ExitStack):
         self._running, self._simulators, self._tcp_ports = [], {}, {}
         self._environment = _environment(scratch / "env")
         shutil.copytree(ROOT / "examples", self.folder / "examples")
+        for file in self.folder.glob("examples/*.toml"):
+            text = re.sub(TCP_PORT, lambda port: self._tcp_port(port[0]), file.read_text("utf-8"))
+            file.write_text(text, "utf-8")
         for name in ("src", "pyproject.toml", "README.md", "Makefile"):
             (self.folder / name).symlink_to(ROOT / name)
 
@@ -178,6 +181,7 @@ class Reader(contextlib.ExitStack):
     def _at_home(self, text):
         """With this test's own ports and folders in place of the reader's."""
         text = re.sub(r"(?<![\w/])/tmp/", f"{self._scratch}/", text)
+        text = text.replace("/path/to/xmodio", str(self.folder))
         text = re.sub(TCP_PORT, lambda port: self._tcp_port(port[0]), text)
         return re.sub(
             SERIAL_PORT, lambda port: self._simulator(port[0], text[: port.start()]), text

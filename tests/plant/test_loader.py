@@ -1,11 +1,10 @@
 import asyncio
-import re
 
 import pytest
 
 import xmodio
 from tests.plant.files import EXAMPLE, edited_example, example_on_ptys, written
-from tests.support import ROOT, python
+from tests.support import python
 from xmodio.sim import registry
 
 EVERYTHING = """
@@ -166,12 +165,6 @@ async def test_devices_are_closed_even_if_a_safe_value_fails(simulators):
 def test_mqtt_table(tmp_path):
     plant = xmodio.load(edited_example(tmp_path, add='[mqtt]\nhost = "broker.local"\nport = 1884'))
     assert (plant.settings.mqtt.host, plant.settings.mqtt.port) == ("broker.local", 1884)
-
-
-def test_the_manual_s_examples_load(tmp_path):
-    manual = (ROOT / "docs" / "plant-files.md").read_text(encoding="utf-8")
-    plant = xmodio.load(written(tmp_path, "".join(re.findall(r"```toml\n(.*?)```", manual, re.S))))
-    assert len(plant.devices) == 4
 
 
 def test_the_loader_is_imported_on_first_use():
