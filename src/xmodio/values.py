@@ -12,14 +12,21 @@ T_co = TypeVar("T_co", covariant=True)
 
 @attrs.frozen
 class AnalogValue:
-    """A converter's code, and the voltage that it stands for."""
+    """A converter's code, and the voltage that it stands for.
+
+    `raw` is the code, and `volts` the voltage.
+    """
 
     raw: int
     volts: float
 
 
 class Quality(Spelled):
-    """How far a reading's value can be trusted."""
+    """How far a reading's value can be trusted.
+
+    `GOOD`: the latest poll or write succeeded. `BAD`: it failed. `STALE`: the value is too old,
+    or polling has ended. `UNKNOWN`: there has been no value yet.
+    """
 
     UNKNOWN = "unknown"
     GOOD = "good"
@@ -40,6 +47,8 @@ class Reading(Generic[T_co]):
 
     `timestamp` is in seconds since the epoch: when the value was asked for or, for a bad reading,
     when the attempt failed.
+
+    `error` says why a reading is bad.
     """
 
     value: T_co | None

@@ -19,7 +19,7 @@ async def test_json_from_a_pty():
 def test_the_table_and_histogram():
     done = cli("bench", "i2c-modem", "sim://i2c-modem", "--count", 2, "--address", "0x21")
     assert done.code == 0
-    for text in ("wire limit", "READ 0x21", "up to", "#"):
+    for text in ("line limit", "READ 0x21", "up to", "#"):
         assert text in done.out
 
 

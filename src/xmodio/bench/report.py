@@ -15,6 +15,10 @@ class Timing:
     """One command's round trips. `histogram` has each bin's upper end and its count.
 
     `errors` counts calls that failed or needed a retry; their times are left out.
+
+    `command` is its name, and `count` the number of times measured. `p50`, `p95`, `p99` and
+    `maximum` are in seconds. So is `wire_limit`, the least that line and device allow. `ratio`
+    is `p50` divided by that.
     """
 
     command: str
@@ -31,7 +35,11 @@ class Timing:
 
 @attrs.frozen
 class Report:
-    """`advice` names likely causes of slowness, in words for the user."""
+    """`advice` names likely causes of slowness, in words for the user.
+
+    `timings` has one entry for each command. `port` and `line` say where they were measured, and
+    in which format.
+    """
 
     port: str
     line: str
@@ -56,7 +64,7 @@ def advice_on(timings: Sequence[Timing]) -> list[str]:
         )
     if any(timing.ratio < 0.9 for timing in timings):
         advice.append(
-            "Some replies beat the wire limit: this is a simulator without timing, or the line "
+            "Some replies beat the line limit: this is a simulator without timing, or the line "
             "runs at a higher baud rate than was given."
         )
     if any(timing.errors for timing in timings):

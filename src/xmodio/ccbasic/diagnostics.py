@@ -13,7 +13,11 @@ _SHOWN_CHARACTERS = 160
 
 @attrs.frozen
 class Diagnostic:
-    """One finding. `line` counts from 1, and `source` is that line's text."""
+    """One finding. `line` counts from 1, and `source` is that line's text.
+
+    `file` names the source, `severity` is "error" or "warning", and `message` says what is
+    wrong.
+    """
 
     severity: Literal["error", "warning"]
     file: str

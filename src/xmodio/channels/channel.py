@@ -106,6 +106,8 @@ class Channel(Generic[T]):
     A number lies from `minimum` to `maximum` and moves by `step`, as far as those are known.
     `decode` takes the value from a fetch's snapshot. An output has a `drive`, and needs no `decode`
     if its fetch tells the records itself. `key` is the driver's own name for the channel's port.
+
+    `name` is for messages, `kind` is bool, int or float, and `unit` is that of the value.
     """
 
     source: Source

@@ -6,4 +6,4 @@ from typing import Any, TypeAlias, TypeVar
 T = TypeVar("T")
 
 Script: TypeAlias = Generator[Any, Any, T]
-"""A group of exchanges that a link runs unbroken: it yields requests and is sent replies."""
+"""A group of exchanges that runs unbroken on a line: it yields requests and is sent replies."""

@@ -1,4 +1,4 @@
-"""`xmodio bench`: a device's round trips against the limit of its wire."""
+"""`xmodio bench`: a device's round trips against the limit of its line."""
 
 from typing import Annotated
 
@@ -66,7 +66,7 @@ def _address(text: str) -> int:
 
 def _show(report: Report) -> None:
     output.say(f"{report.port}, {report.line}; times in ms\n")
-    headings = ("command", "p50", "p95", "p99", "maximum", "wire limit", "ratio", "errors")
+    headings = ("command", "p50", "p95", "p99", "maximum", "line limit", "ratio", "errors")
     output.say_table(headings, map(_row, report.timings))
     for timing in report.timings:
         output.say(f"\n{timing.command}")

@@ -20,7 +20,7 @@ from xmodio.sim.registry import simulator_for_url
 def sim(
     device: DeviceName,
     link: Annotated[
-        Path | None, typer.Option(help="Where to put the link to the pty, for a fixed name.")
+        Path | None, typer.Option(help="A fixed name for the pty, made as a symbolic link.")
     ] = None,
     tcp: Annotated[
         str | None,

@@ -34,18 +34,22 @@ class BusioI2C:
         self._lock = threading.Lock()
 
     def deinit(self) -> None:
+        """Close the port, unless the modem was open before."""
         self._bus.close()
 
     def __enter__(self) -> Self:
+        """The end of the block calls `deinit`."""
         return self
 
     def __exit__(self, *exc_info: object) -> None:
         self.deinit()
 
     def try_lock(self) -> bool:
+        """Take the bus if nobody has it, and say whether that worked."""
         return self._lock.acquire(blocking=False)
 
     def unlock(self) -> None:
+        """Give the bus back."""
         if self._lock.locked():
             self._lock.release()
 

@@ -22,10 +22,13 @@ class SMBus:
     `bus` is a port or URL, opened with the `options` of `I2CModem.open`, or else an open
     `xmodio.sync.I2CModem`, which `close` leaves open. `force` has no effect: no kernel driver
     can hold an address here.
+
+    `funcs` has the flags of the transfers that it can do.
     """
 
     def __init__(self, bus: ModemLike | None = None, force: bool = False, **options: Any) -> None:
-        self.funcs, self.force = _FUNCTIONS, force
+        self.funcs = _FUNCTIONS
+        self.force = force
         self._options = options
         self._opened: Bus | None = None
         self._turn = threading.RLock()
@@ -33,15 +36,18 @@ class SMBus:
             self.open(bus)
 
     def open(self, bus: ModemLike) -> None:
+        """Use this port or open modem from now on."""
         self.close()
         self._opened = Bus(bus, self._options)
 
     def close(self) -> None:
+        """Close the port, unless the modem was open before."""
         opened, self._opened = self._opened, None
         if opened is not None:
             opened.close()
 
     def __enter__(self) -> Self:
+        """The end of the block calls `close`."""
         return self
 
     def __exit__(self, *exc_info: object) -> None:
@@ -54,6 +60,7 @@ class SMBus:
 
     @property
     def pec(self) -> int:
+        """Always 0: the modem has no packet error checking."""
         return 0
 
     @pec.setter
@@ -65,30 +72,37 @@ class SMBus:
         self._write(i2c_addr, b"")
 
     def read_byte(self, i2c_addr: int, force: bool | None = None) -> int:
+        """Read one byte, without naming a register."""
         return self._ask(i2c_addr, b"", 1)[0]
 
     def write_byte(self, i2c_addr: int, value: int, force: bool | None = None) -> None:
+        """Write one byte, without naming a register."""
         self._write(i2c_addr, _packed("value", value))
 
     def read_byte_data(self, i2c_addr: int, register: int, force: bool | None = None) -> int:
+        """Read one byte from a register."""
         return self._ask(i2c_addr, _packed("register", register), 1)[0]
 
     def write_byte_data(
         self, i2c_addr: int, register: int, value: int, force: bool | None = None
     ) -> None:
+        """Write one byte to a register."""
         self._write(i2c_addr, _packed("register", register) + _packed("value", value))
 
     def read_word_data(self, i2c_addr: int, register: int, force: bool | None = None) -> int:
+        """Read two bytes from a register, low byte first."""
         return int.from_bytes(self._ask(i2c_addr, _packed("register", register), 2), "little")
 
     def write_word_data(
         self, i2c_addr: int, register: int, value: int, force: bool | None = None
     ) -> None:
+        """Write two bytes to a register, low byte first."""
         self._write(i2c_addr, _packed("register", register) + _packed("value", value, 2))
 
     def process_call(
         self, i2c_addr: int, register: int, value: int, force: bool | None = None
     ) -> int:
+        """Write a word to a register, and read a word back."""
         request = _packed("register", register) + _packed("value", value, 2)
         return int.from_bytes(self._ask(i2c_addr, request, 2), "little")
 
@@ -105,6 +119,7 @@ class SMBus:
     def block_process_call(
         self, i2c_addr: int, register: int, data: Sequence[int], force: bool | None = None
     ) -> list[int]:
+        """Write a block to a register, and read a block of up to 15 bytes back."""
         return self._ask_for_block(i2c_addr, _counted_block(register, data))
 
     def read_i2c_block_data(

@@ -25,12 +25,18 @@ from xmodio.transport.urls import transport_for
 log = logging.getLogger("xmodio.devices")
 
 PortLike: TypeAlias = str | os.PathLike[str] | Transport
+"""A serial port's name, a URL or a transport."""
 Progress: TypeAlias = Callable[[int, int], object]
 """Called with the amount done and the total."""
 
 
 class LinkOptions(TypedDict, total=False):
-    """The keyword arguments that every driver's `open` takes besides its own."""
+    """The keyword arguments that every driver's `open` takes besides its own.
+
+    `retries` is how often a request that is safe to repeat is sent again. `dtr` and `rts` are
+    the levels of those pins. With `keep_trying`, a missing port is opened when it comes. `trace`
+    is a new file for a wire trace.
+    """
 
     retries: int
     dtr: bool
@@ -107,6 +113,7 @@ class Device(Hardware):
             await uninterrupted(Steadfast(self._link.close(), "xmodio close"))
 
     async def __aenter__(self) -> Self:
+        """Open the port. The end of the block closes it."""
         if self._is_open:
             raise PortError(f"{self.name}: this driver is open already")
         if self._start_trace is not None:
@@ -119,6 +126,7 @@ class Device(Hardware):
         await self.close()
 
     def __await__(self) -> Generator[Any, None, Self]:
+        """Open the port, which stays open until `close`."""
         return self.__aenter__().__await__()
 
     def __repr__(self) -> str:

@@ -34,7 +34,10 @@ NamedChannels: TypeAlias = Mapping[str, Callable[[Driver], Channel[Any]]]
 
 @attrs.frozen
 class BenchCommand:
-    """A call for `xmodio bench` to time. `device_time` is what it needs besides its bytes."""
+    """A call for `xmodio bench` to time. `device_time` is what it needs besides its bytes.
+
+    `call` makes it once, and `name` stands in the report.
+    """
 
     name: str
     call: Callable[[], Awaitable[object]]
@@ -43,7 +46,10 @@ class BenchCommand:
 
 @attrs.frozen
 class Finding:
-    """What `xmodio doctor` asked and learnt. A `fault` is something that the owner must mend."""
+    """What `xmodio doctor` asked and learnt. A `fault` is something that the owner must mend.
+
+    The report shows `question` and `answer` side by side.
+    """
 
     question: str
     answer: str
@@ -68,6 +74,8 @@ class ChipType(Generic[C]):
     `channels` has, for each name in a plant file, the function that gets that channel from the
     driver. `options` has the kind of each keyword argument that a plant file may give the driver.
     `model` is the "module:name" of its `ChipModel`, imported only when a simulator needs it.
+
+    `driver` is the chip's class.
     """
 
     driver: type[C]
@@ -98,6 +106,8 @@ class DeviceType(Generic[D]):
     `baudrates` are the rates to which it can be set, which `xmodio doctor` tries.
     `recognise` gets the bytes that another device's driver has sent and heard. If this device
     would answer so, it returns a name for the error, such as "an MCB-537".
+
+    `driver` is the device's class.
     """
 
     driver: type[D]

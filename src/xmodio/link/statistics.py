@@ -17,6 +17,11 @@ class LinkStatistics:
 
     `errors` counts failed exchanges by the name of their error class, retried ones included.
     `busy_time` is how long the line has been in use.
+
+    `connected` is true while the port is open. `exchanges`, `bytes_sent` and `bytes_received`
+    count the traffic, and `stray_bytes` what came unasked. `retries`, `resynchronisations` and
+    `reconnections` count the repairs. `p50`, `p95`, `p99` and `maximum` are None before the
+    first round trip.
     """
 
     connected: bool

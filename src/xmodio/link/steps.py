@@ -29,6 +29,10 @@ class Listen:
 
 
 class Cause(enum.Enum):
+    """Why a line has to be brought in step. It was just `OPENED`, or `REOPENED` after a loss. Or
+    `NOISE` came while it was idle, or an exchange has `FAILED`.
+    """
+
     OPENED = enum.auto()
     REOPENED = enum.auto()
     NOISE = enum.auto()
@@ -37,12 +41,15 @@ class Cause(enum.Enum):
 
 @attrs.define
 class Upset:
-    """Why the link is not known to be in step, and the exchange that failed, if one did."""
+    """Why the line is not known to be in step, and the exchange that failed, if one did.
+
+    `cause` says why. `request` is that exchange, and `received` what came back. `tried` is true
+    once an attempt to get back in step has failed.
+    """
 
     cause: Cause
     request: Request[Any] | None = None
     received: bytes = b""
-    # Set once an attempt to get back in step has ended without success.
     tried: bool = False
 
 

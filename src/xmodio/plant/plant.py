@@ -35,6 +35,8 @@ class Plant(Poller):
     """Made by `load`. `async with` opens the devices and polls them.
 
     At its end the safe values are written, and then the devices are closed.
+
+    `path` is the plant file.
     """
 
     def __init__(self, contents: Contents, **options: float) -> None:
@@ -83,6 +85,7 @@ class Plant(Poller):
         return frozenset(self.points[name] for name in names if name in self.points)
 
     async def __aenter__(self) -> Self:
+        """Open the devices and start polling."""
         if self._running:
             raise RuntimeError("this plant is running already")
         async with contextlib.AsyncExitStack() as opened:

@@ -14,11 +14,13 @@ _MOST_FOR_URGENT = 0.9
 
 @attrs.frozen
 class LineBudget:
-    """One line's polling, at the limit of the wire. Adapter latency and writes come on top.
+    """One line's polling, at the line's full speed. Adapter latency and writes come on top.
 
     `load` is the share of the line that the asked periods need; above 1 they are stretched.
     Points with period 0 use what is left. `cycle` is the time to read every point once, and
     `periods` has the period that each point can reach.
+
+    `line` is the name of its port.
     """
 
     line: str

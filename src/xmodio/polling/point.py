@@ -21,6 +21,8 @@ class Point(Generic[T]):
     """A named input or output of a poller. Made by `Poller.add`.
 
     A number lies from `minimum` to `maximum` and moves by `step`, as far as those are known.
+
+    `name`, `channel`, `period` and `unit` are as given there, or their defaults.
     """
 
     name: str

@@ -251,6 +251,7 @@ class Poller:
         return self._subscribers.add(buffer, changes_only, self._ended)
 
     async def __aenter__(self) -> Self:
+        """Start polling. The end of the block writes the safe values."""
         if self._ending is not None and not self._ending.is_over:
             raise RuntimeError("this poller is running already")
         self._running, self._ending = True, Ending(self._stop, self._safe_timeout)

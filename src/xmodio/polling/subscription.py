@@ -74,6 +74,7 @@ class Subscription(Generic[T]):
         self._mailbox.missed = count
 
     def __aiter__(self) -> Self:
+        """Gives the items in order, until the poller ends."""
         return self
 
     async def __anext__(self) -> T:

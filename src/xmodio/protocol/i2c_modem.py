@@ -26,7 +26,10 @@ _CLOCKS_PER_BYTE = 9
 
 @attrs.frozen
 class BusStatus:
-    """The levels of the bus lines; True is high. A card pulls INT low when an input changes."""
+    """The levels of the bus lines; True is high. A card pulls INT low when an input changes.
+
+    `sda` is the data, `scl` the clock, and `int_line` is INT.
+    """
 
     sda: bool
     scl: bool

@@ -20,17 +20,19 @@ class Request(Generic[T_co]):
 
     `parse` gets all bytes received so far, so its result cannot depend on how they were split.
     It returns a refusal as a `DeviceError` and raises `ProtocolError` for a malformed reply.
+
+    `name` stands in errors, and `frame` is what is sent. `reply_size` is the longest valid
+    reply, which sizes the deadline and caps the buffer. `device_time` is the seconds that the
+    device needs besides. A `repeatable` request is safe to send again, whether or not it was
+    carried out. One that `writes` goes ahead of polls, and "may have happened" if it fails.
     """
 
     name: str
     frame: bytes
     parse: Callable[[bytearray], Parsed[T_co]]
-    # The longest valid reply: it sizes the deadline and caps the buffer.
     reply_size: int
     device_time: float = 0.0
-    # Safe to send again, whether or not the device carried it out.
     repeatable: bool = False
-    # Changes something on the device: goes ahead of polls, and "may have happened" on failure.
     writes: bool = False
 
 

@@ -1,4 +1,4 @@
-"""Byte-level simulators of the devices, with wire timing and faults."""
+"""Byte-level simulators of the devices, with their lines' timing and faults."""
 
 import importlib
 from typing import TYPE_CHECKING, Any

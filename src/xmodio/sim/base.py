@@ -31,6 +31,8 @@ class Simulator(abc.ABC):
 
     `transcript` has the latest traffic as the device saw it, in turns of "request" and "reply".
     A model implements `_receive` and `_restart`, and answers through `_send` and `_keep_busy`.
+
+    `name` is the device's, `faults` spoils its line, and `powered` says whether it is on.
     """
 
     def __init__(self, name: str, settings: LineSettings, *, timing: bool = False) -> None:
@@ -85,9 +87,11 @@ class Simulator(abc.ABC):
         self._restart()
 
     def power_on(self) -> None:
+        """Switch the device on."""
         self.powered = True
 
     def power_cycle(self) -> None:
+        """Switch the device off and on again."""
         self.power_off()
         self.power_on()
 
@@ -112,6 +116,7 @@ class Simulator(abc.ABC):
         """Handle a character that arrived with the wrong parity."""
 
     def _send(self, data: bytes) -> None:
+        """Answer with these bytes."""
         if self.powered and data:
             self._note("reply", data)
             if self._collected is not None:

@@ -17,7 +17,10 @@ PARITY_ERROR = 0x100
 
 @attrs.frozen
 class Fault:
-    """What befell one byte. `amount` is the inserted byte, the flipped bits or the seconds."""
+    """What befell one byte. `amount` is the inserted byte, the flipped bits or the seconds.
+
+    `direction` is "request" or "reply", and `kind` is "drop", "insert", "corrupt" or "delay".
+    """
 
     kind: Kind
     direction: Direction

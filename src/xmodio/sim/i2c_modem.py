@@ -62,6 +62,8 @@ class I2CModemSimulator(Simulator):
 
     `moving` animates the default rig's inputs. `held_low`, also an attribute, shorts a bus line.
     The other options choose among the readings of the manual, as docs/i2c-modem.md lists them.
+
+    `speed` is the bus clock in hertz, and `version` the firmware's (major, minor).
     """
 
     def __init__(

@@ -34,6 +34,7 @@ class VirtualTimeLoop(asyncio.SelectorEventLoop):
         self._clock_resolution = 1e-9
 
     def time(self) -> float:
+        """The virtual time in seconds."""
         return self._skipping.now
 
 
@@ -61,8 +62,10 @@ class PreciseLoop(asyncio.SelectorEventLoop):
         self._clock_resolution = 1e-9
 
     def time(self) -> float:
+        """The time in seconds, on the finest clock that the system has."""
         return clock.monotonic()
 
     def run_forever(self) -> None:
+        """Run until `stop`, with the system's timers made as fine as it allows."""
         with clock.fine_timers():
             super().run_forever()

@@ -84,6 +84,9 @@ class MCB537Simulator(Simulator):
     - `watchdog_period`: the seconds for which it hangs after `!WDGTTEST$`.
     - `talkative_watchdog`: it echoes that test, works on until the reset, and then announces it.
     - `reset_time`: the seconds for which it is deaf after `!RESSYSS$`.
+
+    `modules` are those declared, and `sample_microseconds` is a burst's interval. `lock` names
+    the watchdog that has locked the board, or is None.
     """
 
     def __init__(

@@ -12,7 +12,11 @@ CLOSE_TIMEOUT = 1.0
 
 @attrs.frozen
 class LineSettings:
-    """A serial line's format, always with one stop bit. DTR and RTS are set on opening."""
+    """A serial line's format, always with one stop bit. DTR and RTS are set on opening.
+
+    `baudrate` is in bits a second, `bytesize` is 7 or 8, and `parity` is "N" for none or "E" for
+    even. `dtr` and `rts` are the levels of those pins.
+    """
 
     baudrate: int
     bytesize: Literal[7, 8] = 8
@@ -22,6 +26,7 @@ class LineSettings:
 
     @property
     def byte_time(self) -> float:
+        """The seconds that one byte takes, with its start, parity and stop bits."""
         return (2 + self.bytesize + (self.parity != "N")) / self.baudrate
 
     def __str__(self) -> str:
@@ -31,18 +36,23 @@ class LineSettings:
 class Receiver(Protocol):
     """Called from the event loop, never from within `write` and never after `close`."""
 
-    def data_received(self, data: bytes) -> None: ...
+    def data_received(self, data: bytes) -> None:
+        """These bytes have arrived."""
 
-    def connection_lost(self, error: Exception | None) -> None: ...
+    def connection_lost(self, error: Exception | None) -> None:
+        """The port has gone. `error` is the cause, if it is known."""
 
 
 class Transport(abc.ABC):
-    """A byte pipe that can be opened again after it was closed."""
+    """A byte pipe that can be opened again after it was closed.
+
+    `name` stands in errors and logs. A `remote` peer can vanish without a word, so its silence
+    is a reason to connect anew. A replay of a trace from 0.1.0 sets `first_release`, and drivers
+    then send what that release sent.
+    """
 
     name: str
-    # A network peer can vanish without a word, so silence is a reason to connect anew.
     remote: bool = False
-    # Set by a replay of a trace from 0.1.0: drivers then send what that release sent.
     first_release: bool = False
 
     @abc.abstractmethod

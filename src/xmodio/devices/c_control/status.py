@@ -16,6 +16,8 @@ class StationStatus:
     `pins` has P1-P6, K1-K2, F1-F4 (True while pressed) and LED1-LED4; `analog` A1-A4;
     `temperatures` T1-T2 in °C. `supply` is a code, about 120 with a charged 12 V battery.
     `frequency` and `tone` are in Hz.
+
+    `mains` is False once the mains has failed.
     """
 
     pins: Mapping[str, bool]

@@ -38,6 +38,8 @@ class Chip(Hardware):
     """A chip behind an I2C-Modem. Making one sends nothing.
 
     A subclass gives the ranges of its 7-bit `addresses`.
+
+    `address` is this chip's own, in the 7-bit form.
     """
 
     addresses: ClassVar[Sequence[range]] = ()

@@ -58,6 +58,7 @@ class PCF8574(Chip):
         await self.port(output=True).write(checks.integer("value", value, 0, 0xFF) & outputs)
 
     async def read_pin(self, pin: int) -> bool:
+        """Whether the pin is on: high, or low with `active_low`."""
         mask = 1 << checks.integer("pin", pin, 0, 7)
         return bool(await self._read(self._read_pins(mask)))
 

@@ -13,7 +13,12 @@ from xmodio.values import AnalogValue
 
 
 class PCF8591Mode(Spelled):
-    """How the four pins make up channels, in the order of the datasheet's modes 0 to 3."""
+    """How the four pins make up channels, in the order of the datasheet's modes 0 to 3.
+
+    `SINGLE_ENDED` has AIN0 to AIN3. `THREE_DIFFERENTIAL` has AIN0 to AIN2, each against AIN3.
+    `MIXED` has AIN0, AIN1, and AIN2 against AIN3. `TWO_DIFFERENTIAL` has AIN0 against AIN1, and
+    AIN2 against AIN3.
+    """
 
     SINGLE_ENDED = "single-ended"
     THREE_DIFFERENTIAL = "three-differential"

@@ -16,7 +16,10 @@ def to_volts(code: int, bits: int) -> float:
 
 
 class Burst(_ByteArray):
-    """8-bit codes, `interval` seconds apart. `numpy.asarray(burst)` takes them without a copy."""
+    """8-bit codes, `interval` seconds apart. `numpy.asarray(burst)` takes them without a copy.
+
+    `channel` is the input that was sampled, and `volts_per_code` the size of one step.
+    """
 
     channel: int
     interval: float
@@ -28,6 +31,7 @@ class Burst(_ByteArray):
         return burst
 
     def volts(self) -> list[float]:
+        """The samples in volts."""
         return [code * self.volts_per_code for code in self]
 
     def __repr__(self) -> str:

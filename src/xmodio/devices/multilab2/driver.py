@@ -142,6 +142,7 @@ class MultiLab2(Device):
             await super().close()
 
     async def __aenter__(self) -> Self:
+        """Open the port. The end of the block closes it."""
         await super().__aenter__()
         self._session.is_open = True
         return self

@@ -37,6 +37,7 @@ class SampleStream(Generic[T]):
         self._next_look = 0.0
 
     def __aiter__(self) -> Self:
+        """Gives each sample once, in order."""
         return self
 
     async def __anext__(self) -> T:

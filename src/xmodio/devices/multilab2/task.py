@@ -42,10 +42,12 @@ class Task:
 
     @property
     def number(self) -> int:
+        """The task's number on the card."""
         return self._number
 
     @property
     def data(self) -> DataArea:
+        """The task's data area."""
         return self._data
 
     async def descriptor(self) -> TaskDescriptor:
@@ -64,12 +66,15 @@ class Task:
         return await self._session.link.run(script(), f"read of task {self._number}'s PDT")
 
     async def read_byte(self, offset: int, *, signed: bool = False) -> int:
+        """Read a parameter of 8 bits."""
         return await self._read_integer(offset, _kind("byte", signed))
 
     async def read_word(self, offset: int, *, signed: bool = False) -> int:
+        """Read a parameter of 16 bits."""
         return await self._read_integer(offset, _kind("word", signed))
 
     async def read_long(self, offset: int, *, signed: bool = False) -> int:
+        """Read a parameter of 32 bits."""
         return await self._read_integer(offset, _kind("long", signed))
 
     async def read_block(self, offset: int, size: int) -> bytes:
@@ -80,12 +85,15 @@ class Task:
         return await self._session.link.run(self._parameters.read(offset, size), what)
 
     async def write_byte(self, offset: int, value: int, *, signed: bool = False) -> None:
+        """Write a parameter of 8 bits."""
         await self.write_block(offset, layouts.pack("value", _kind("byte", signed), value))
 
     async def write_word(self, offset: int, value: int, *, signed: bool = False) -> None:
+        """Write a parameter of 16 bits."""
         await self.write_block(offset, layouts.pack("value", _kind("word", signed), value))
 
     async def write_long(self, offset: int, value: int, *, signed: bool = False) -> None:
+        """Write a parameter of 32 bits."""
         await self.write_block(offset, layouts.pack("value", _kind("long", signed), value))
 
     async def write_block(self, offset: int, data: bytes) -> None:

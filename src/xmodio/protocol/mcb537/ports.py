@@ -11,7 +11,11 @@ RESET_STATE = {port: 0xFF if port in READABLE else 0 for port in WRITABLE}
 
 
 class MCB537Module(Spelled):
-    """An expansion module of the MCB-537."""
+    """An expansion module of the MCB-537.
+
+    `OPTOIO_8` takes port C as inputs and E as outputs. `OPTOIN_32` takes A to D as inputs, and
+    `OPTOOUT_32` E to H as outputs.
+    """
 
     OPTOIO_8 = "OPTOIO-8"
     OPTOIN_32 = "OPTOIN-32"

@@ -11,7 +11,10 @@ FIRST_MEBIBYTE = 1 << 20
 
 @attrs.frozen
 class FarPointer:
-    """A segment:offset address. Different pointers can name the same byte."""
+    """A segment:offset address. Different pointers can name the same byte.
+
+    The byte lies at 16 x `segment` + `offset`.
+    """
 
     segment: int
     offset: int

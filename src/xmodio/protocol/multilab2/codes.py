@@ -35,6 +35,8 @@ class Operation(enum.IntEnum):
 
 
 class Pointer(enum.IntEnum):
+    """One of a data area's two pointers: `READ` or `WRITE`."""
+
     READ = 0
     WRITE = 1
 

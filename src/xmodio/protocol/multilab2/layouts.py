@@ -17,7 +17,11 @@ T = TypeVar("T")
 
 
 class IntegerType(checks.Spelled):
-    """8, 16 or 32 bits, low byte first."""
+    """8, 16 or 32 bits, low byte first.
+
+    `BYTE`, `WORD` and `LONG` are unsigned. `SIGNED_BYTE`, `SIGNED_WORD` and `SIGNED_LONG` are in
+    two's complement.
+    """
 
     BYTE = "byte"
     WORD = "word"
@@ -28,11 +32,17 @@ class IntegerType(checks.Spelled):
 
 
 Byte: TypeAlias = Annotated[int, IntegerType.BYTE]
+"""A field of 8 bits."""
 Word: TypeAlias = Annotated[int, IntegerType.WORD]
+"""A field of 16 bits."""
 Long: TypeAlias = Annotated[int, IntegerType.LONG]
+"""A field of 32 bits."""
 SignedByte: TypeAlias = Annotated[int, IntegerType.SIGNED_BYTE]
+"""A signed field of 8 bits."""
 SignedWord: TypeAlias = Annotated[int, IntegerType.SIGNED_WORD]
+"""A signed field of 16 bits."""
 SignedLong: TypeAlias = Annotated[int, IntegerType.SIGNED_LONG]
+"""A signed field of 32 bits."""
 
 FORMATS = {
     kind: struct.Struct("<" + code) for kind, code in zip(IntegerType, "BHIbhi", strict=True)

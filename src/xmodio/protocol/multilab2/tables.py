@@ -21,7 +21,11 @@ TDT_SIZE = _TDT.size
 
 
 class TaskType(Spelled):
-    """Non-interrupt tasks run in turn while awake; the others run on an interrupt."""
+    """Non-interrupt tasks run in turn while awake; the others run on an interrupt.
+
+    `NI` is a non-interrupt task. The interrupt starts an `II` task indirectly, and a `DI` task
+    directly.
+    """
 
     NI = "NI"
     II = "II"
@@ -29,7 +33,13 @@ class TaskType(Spelled):
 
 
 class ProgramFlags(enum.IntFlag):
-    """A PDT's flags. Reserved bits are kept."""
+    """A PDT's flags. Reserved bits are kept.
+
+    `II_TASK` and `DI_TASK` give the task's type. With `PDT_INFO_ENABLE`, type and interrupt come
+    from the PDT. With `LOCAL_DATA` and `LOCAL_PARAMETERS`, the program brings those areas
+    itself. `FIXED_DATA_SIZE` keeps the installer from choosing a size. `HYPERTEXT` says that it
+    has one. `PROTECTED_MODE` and `NO_CACHE` say how it runs.
+    """
 
     II_TASK = 1 << 0
     DI_TASK = 1 << 1
@@ -44,7 +54,15 @@ class ProgramFlags(enum.IntFlag):
 
 @attrs.frozen(kw_only=True)
 class ProgramDescriptor:
-    """A PDT: what a program tells OsX about itself. Addresses that are ints are physical."""
+    """A PDT: what a program tells OsX about itself. Addresses that are ints are physical.
+
+    `number`, `version` and `revision` identify the program. `processor`, `coprocessor`,
+    `language` and `program_type` are the manual's codes. `flags` and `interrupt` say when it
+    runs. Its data area lies at `data_address`, and has `data_size` bytes or from `data_minimum`
+    to `data_maximum`. Its parameters are `parameter_size` bytes at `parameter_address`.
+    `procedures` has their entry points, and `hypertext_address` its description. `reserved` is
+    kept as it is.
+    """
 
     number: int
     version: str = "1"
@@ -72,6 +90,7 @@ class ProgramDescriptor:
 
     @classmethod
     def from_bytes(cls, table: bytes) -> Self:
+        """Read a whole table, or raise `ProtocolError`."""
         size = pdt_size(table)
         if len(table) != size:
             raise ProtocolError(f"the PDT has {len(table)} bytes, and its head calls for {size}")
@@ -90,6 +109,7 @@ class ProgramDescriptor:
         )
 
     def to_bytes(self) -> bytes:
+        """The table as it lies on the card."""
         number, version, revision, *numbers, reserved, _ = attrs.astuple(self, recurse=False)
         characters = version.encode("cp437"), revision.encode("cp437")
         head = _pack(_PDT, len(self.procedures), number, *characters, *numbers, *reserved)
@@ -102,6 +122,10 @@ class TaskDescriptor:
 
     For an NI task, `interrupt` holds its number of activations. `data_end` is the address
     after the data area's last byte.
+
+    `task` is its number. The manual does not explain `flags`. `parameter_size`,
+    `procedure_count`, `pdt_address` and `hypertext_address` describe its program. `read_pointer`
+    and `write_pointer` lie in the data area, which begins at `data_start`.
     """
 
     task: int
@@ -118,6 +142,7 @@ class TaskDescriptor:
 
     @property
     def data_size(self) -> int:
+        """The size of the data area, in bytes."""
         return self.data_end - self.data_start
 
     @property
@@ -127,6 +152,7 @@ class TaskDescriptor:
 
     @property
     def write_position(self) -> int:
+        """The write pointer, counted from the start of the data area."""
         return self.write_pointer - self.data_start
 
     @property
@@ -136,6 +162,7 @@ class TaskDescriptor:
 
     @classmethod
     def from_bytes(cls, table: bytes) -> Self:
+        """Read a whole table, or raise `ProtocolError`."""
         _check_head("TDT", table, TDT_SIZE)
         if len(table) != TDT_SIZE:
             raise ProtocolError(f"a TDT has {TDT_SIZE} bytes, not {len(table)}")
@@ -143,6 +170,7 @@ class TaskDescriptor:
         return cls(**dict(zip(names, _TDT.unpack(table)[2:], strict=True)))
 
     def to_bytes(self) -> bytes:
+        """The table as it lies on the card."""
         return _pack(_TDT, *attrs.astuple(self))
 
 

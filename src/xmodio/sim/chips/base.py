@@ -7,7 +7,10 @@ from xmodio.support.clock import monotonic
 
 
 class ChipModel(abc.ABC):
-    """A chip at a 7-bit address. `clock` is its modem's, once it has one."""
+    """A chip at a 7-bit address. `clock` is its modem's, once it has one.
+
+    The modem finds it by its `address`.
+    """
 
     def __init__(self, address: int) -> None:
         self.address = address

@@ -11,6 +11,8 @@ class I2HAAModel(ChipModel):
 
     What the card does with a short transfer, another channel or a code above 1023 is not
     documented. The model ignores the first two, and takes the last as full scale.
+
+    Code 1023 is `full_scale` volts.
     """
 
     def __init__(self, address: int = 0x58, *, full_scale: float = 10.23) -> None:

@@ -5,7 +5,10 @@ from xmodio.sim.chips.base import ChipModel
 
 
 class I2HAEModel(ChipModel):
-    """`inputs` are the five terminals' volts. A read gives the pointer, then values from it on."""
+    """`inputs` are the five terminals' volts. A read gives the pointer, then values from it on.
+
+    `pointer` is the one last written. Code 1023 is `full_scale` volts.
+    """
 
     def __init__(self, address: int = 0x08, *, full_scale: float = 10.0) -> None:
         super().__init__(address)

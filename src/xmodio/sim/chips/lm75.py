@@ -12,7 +12,11 @@ class LM75Model(ChipModel):
     """`temperature` is in °C, and is converted to `bits`: 9 or 11.
 
     The datasheets leave the bits below those undefined; here they read as 1.
+
+    `pointer` is the register that a read gives.
     """
+
+    pointer: int
 
     def __init__(self, address: int = 0x48, *, bits: int = 9) -> None:
         super().__init__(address)

@@ -21,7 +21,8 @@ class MCP3424Model(ChipModel):
         self, address: int = 0x68, *, full_scale: float = 2.048, slowness: float = 1.0
     ) -> None:
         super().__init__(address)
-        self.full_scale, self.slowness = full_scale, slowness
+        self.full_scale = full_scale
+        self.slowness = slowness
         self.inputs: list[Signal[float]] = [0.0] * 4
         self._ends_at: float | None
         self.power_cycle()

@@ -23,6 +23,7 @@ class PCF8574Model(ChipModel):
 
     @property
     def levels(self) -> int:
+        """The pins' levels: high where both the latch and the outside leave them high."""
         return self.latch & sample(self.inputs, self.clock())
 
     @property

@@ -15,7 +15,10 @@ _MODES = (
 
 
 class PCF8591Model(ChipModel):
-    """`inputs` are the four pins' volts. `history` has each change of `output` as (time, volts)."""
+    """`inputs` are the four pins' volts. `history` has each change of `output` as (time, volts).
+
+    `control` and `dac` are the chip's two registers. Code 255 is `full_scale` volts.
+    """
 
     def __init__(self, address: int = 0x48, *, full_scale: float = 10.0) -> None:
         super().__init__(address)

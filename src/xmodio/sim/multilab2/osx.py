@@ -36,7 +36,10 @@ _ACTIVATIONS_IN_TDT = 6
 
 
 class DataSizeFrom(checks.Spelled):
-    """What sets the size of a data area that its program leaves open."""
+    """What sets the size of a data area that its program leaves open.
+
+    It is the PDT's `SIZE`, `MINIMUM` or `MAXIMUM`, or the number `GIVEN` at the installation.
+    """
 
     SIZE = "size"
     MINIMUM = "minimum"
@@ -75,7 +78,13 @@ class OsX:
     awake, a "count" of wakes that each need their own sleep, or the number of its "runs". With
     `wraps`, a program's writes go on at the start of a full data area. With `dirty_memory`, new
     areas are not cleared.
+
+    `programs` are those that can be installed, and `tasks` those that are, each by its number.
+    `led` is the card's LED, and `led_history` has each change as (time, on).
     """
+
+    memory: bytearray
+    tasks: dict[int, SimulatedTask]
 
     def __init__(
         self,
@@ -101,7 +110,7 @@ class OsX:
     def reset(self) -> None:
         """Remove all tasks, and switch the LED off."""
         self.memory = bytearray(self._unused_byte) * MEMORY_SIZE
-        self.tasks: dict[int, SimulatedTask] = {}
+        self.tasks = {}
         self._free_low, self._free_high = _FIRST_FREE_ADDRESS, FIRST_MEBIBYTE
         self._tdt_addresses: dict[int, int] = {}
         self._handlers: dict[int, SimulatedTask] = {}

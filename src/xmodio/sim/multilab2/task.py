@@ -50,6 +50,8 @@ class SimulatedProgram:
     methods that are procedures 2, 3 and so on. Those also in `functions` take and return bytes.
     `floating_point` names the methods, "main" included, that calculate in floating point on the
     real card. OsX then holds them to the manual's rules.
+
+    An instance reaches its own `task` and the card's `osx`.
     """
 
     descriptor: ClassVar[ProgramDescriptor]
@@ -58,7 +60,8 @@ class SimulatedProgram:
     floating_point: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, task: "SimulatedTask", osx: SystemCalls) -> None:
-        self.task, self.osx = task, osx
+        self.task = task
+        self.osx = osx
 
     def main(self) -> None:
         """Procedure 0: runs in each round while an NI task is awake, or on the interrupt."""
@@ -68,16 +71,21 @@ class SimulatedProgram:
 
 
 class SimulatedTask:
-    """Everything that the PC can see of it is in `memory`, starting from its TDT."""
+    """Everything that the PC can see of it is in `memory`, starting from its TDT.
+
+    `number` is the task's, `program` runs in it, and `file` is what the PC sent to install it.
+    """
 
     program: SimulatedProgram
 
     def __init__(self, memory: bytearray, tdt_address: int, file: bytes, wraps: bool) -> None:
-        self._memory, self._tdt_address, self.file = memory, tdt_address, file
+        self._memory, self._tdt_address = memory, tdt_address
+        self.file = file
         self._wraps = wraps
         self._parameters = tdt_address + TDT_SIZE
         descriptor = self.descriptor
-        self.number, self._parameter_size = descriptor.task, descriptor.parameter_size
+        self.number = descriptor.task
+        self._parameter_size = descriptor.parameter_size
 
     @property
     def descriptor(self) -> TaskDescriptor:
