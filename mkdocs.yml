@@ -46,6 +46,7 @@ not_in_nav: /files/
 nav:
   - Overview: index.md
   - Tutorial: tutorial.md
+  - Installing: installing.md
   - Without code:
       - Plant files: plant-files.md
       - Commands: command-line.md
