@@ -15,4 +15,4 @@ def example(file: NewPlantFile = None) -> None:
     source = Path(__file__).with_name("plant.toml")
     if not source.exists():
         source = Path(__file__).parents[3] / "examples" / "plant.toml"
-    plant_output.deliver(source.read_text("utf-8").rstrip("\n"), file)
+    plant_output.deliver(source.read_text("utf-8").rstrip("\n"), file, "Next: xmodio read")

@@ -24,10 +24,10 @@ def check(file: Path | None) -> None:
         files.check_new(file)
 
 
-def deliver(text: str, file: Path | None) -> None:
+def deliver(text: str, file: Path | None, next_step: str) -> None:
     if file is None or file in _PRINTED:
         output.say(text)
         return
     files.check_new(file)
     files.save(file, f"{text}\n".encode(), replace=False)
-    output.note(f"Saved {file}. Next: xmodio read {shlex.quote(str(file))}")
+    output.note(f"Saved {file}. {next_step} {shlex.quote(str(file))}")

@@ -45,7 +45,8 @@ def scan(
     elif file and not found:
         raise DeviceError(f"{file} was not written. {_NO_CARD}")
     elif plant or file:
-        plant_output.deliver(starter_plant(url, options, found), file)
+        next_step = "Mark its input cards and set the polarity. Then: xmodio check"
+        plant_output.deliver(starter_plant(url, options, found), file, next_step)
     else:
         output.say("\n".join(_grid(found)))
         if found:

@@ -179,7 +179,8 @@ class PCF8574(_Chip):
         """The levels of all eight pins, with polarity applied. A loaded output reads as low."""
     def write(self, value: int) -> None:
         """Set all outputs. The bits of input pins are ignored."""
-    def read_pin(self, pin: int) -> bool: ...
+    def read_pin(self, pin: int) -> bool:
+        """Whether the pin is on: high, or low with `active_low`."""
     def write_pin(self, pin: int, value: bool) -> None:
         """Set one output, and leave the others alone."""
     def pin(self, pin: int) -> Channel[bool]:
@@ -274,6 +275,8 @@ class Channel(Generic[_T]):
     A number lies from `minimum` to `maximum` and moves by `step`, as far as those are known.
     `decode` takes the value from a fetch's snapshot. An output has a `drive`, and needs no `decode`
     if its fetch tells the records itself. `key` is the driver's own name for the channel's port.
+
+    `name` is for messages, `kind` is bool, int or float, and `unit` is that of the value.
     """
     source: Source
     name: str
@@ -353,6 +356,8 @@ class Plant(Poller):
     """Made by `load`. `with` opens the devices and polls them.
 
     At its end the safe values are written, and then the devices are closed.
+
+    `path` is the plant file.
     """
     path: Path
     @property
@@ -380,6 +385,8 @@ class Point(Generic[_T]):
     """A named input or output of a poller. Made by `Poller.add`.
 
     A number lies from `minimum` to `maximum` and moves by `step`, as far as those are known.
+
+    `name`, `channel`, `period` and `unit` are as given there, or their defaults.
     """
     name: str
     channel: Channel[object]
@@ -572,21 +579,29 @@ class SampleStream(Generic[_T]):
 class Task:
     """From `MultiLab2.task`. Parameters are numbered by their offset in bytes."""
     @property
-    def number(self) -> int: ...
+    def number(self) -> int:
+        """The task's number on the card."""
     @property
-    def data(self) -> DataArea: ...
+    def data(self) -> DataArea:
+        """The task's data area."""
     def descriptor(self) -> TaskDescriptor:
         """The task's TDT."""
     def program(self) -> ProgramDescriptor:
         """The PDT of the task's program."""
-    def read_byte(self, offset: int, *, signed: bool=False) -> int: ...
-    def read_word(self, offset: int, *, signed: bool=False) -> int: ...
-    def read_long(self, offset: int, *, signed: bool=False) -> int: ...
+    def read_byte(self, offset: int, *, signed: bool=False) -> int:
+        """Read a parameter of 8 bits."""
+    def read_word(self, offset: int, *, signed: bool=False) -> int:
+        """Read a parameter of 16 bits."""
+    def read_long(self, offset: int, *, signed: bool=False) -> int:
+        """Read a parameter of 32 bits."""
     def read_block(self, offset: int, size: int) -> bytes:
         """Up to 1,024 bytes are read in one exchange."""
-    def write_byte(self, offset: int, value: int, *, signed: bool=False) -> None: ...
-    def write_word(self, offset: int, value: int, *, signed: bool=False) -> None: ...
-    def write_long(self, offset: int, value: int, *, signed: bool=False) -> None: ...
+    def write_byte(self, offset: int, value: int, *, signed: bool=False) -> None:
+        """Write a parameter of 8 bits."""
+    def write_word(self, offset: int, value: int, *, signed: bool=False) -> None:
+        """Write a parameter of 16 bits."""
+    def write_long(self, offset: int, value: int, *, signed: bool=False) -> None:
+        """Write a parameter of 32 bits."""
     def write_block(self, offset: int, data: bytes) -> None:
         """Up to 1,024 bytes are written in one exchange. Nothing is written unless all fit."""
     def read_layout(self, layout: type[_T], offset: int=0) -> _T:
@@ -610,6 +625,8 @@ class _Chip(_Hardware):
     """A chip behind an I2C-Modem. Making one sends nothing.
 
     A subclass gives the ranges of its 7-bit `addresses`.
+
+    `address` is this chip's own, in the 7-bit form.
     """
     addresses: ClassVar[Sequence[range]]
     address: int
