@@ -340,6 +340,23 @@ async def test_a_byte_lost_during_the_repair_is_repaired_too(at):
         assert rig.relay_card.latch == 0xA9
 
 
+async def test_a_repair_never_mixes_the_old_value_with_a_request_that_failed():
+    async with modem_rig(timing=True, driver={"retries": 0}) as rig:
+        card = xmodio.PCF8574(rig.modem, 0x20)
+        await card.write(0x90)
+        rig.sim.faults.silent = True
+        for call in (rig.modem.ident, lambda: card.write(0x42)):
+            with pytest.raises(xmodio.ReplyTimeoutError):
+                await call()
+        rig.sim.faults.clear()
+        await rig.modem.ident()
+        rig.sim.faults.drop("request", at=1)
+        with pytest.raises(xmodio.ReplyTimeoutError):
+            await rig.modem.write(0x48, b"\x40\xff")
+        await rig.modem.ident()
+        assert latches(rig.relay_card) == [0x90, 0xFF, 0x42]
+
+
 async def test_a_power_cut_during_a_write_brings_no_output_back(reading):
     async with modem_rig(timing=True, driver={"retries": 0}, **reading) as rig:
         await rig.relays.read()

@@ -60,9 +60,11 @@ class Latch:
 
     def repaired(self, actual: int) -> int:
         """A byte that our own stray bytes have damaged, put right as far as it was known."""
-        for bit, record in self.records.items():
-            damaged = record.value is not None and record.value != bool(actual & bit)
-            if (damaged or record.unconfirmed is not None) and record.intended is not None:
+        damaged = (actual ^ self.value) & self.known | self.unconfirmed
+        # A request that failed is carried out whole or not at all: half could be "up and down".
+        owed = self._where(lambda record: record.intended not in (None, record.value))
+        for bit, record in self.pins(damaged | owed if damaged & owed else damaged):
+            if record.intended is not None:
                 actual = actual & ~bit | bit * record.intended
         return actual
 
