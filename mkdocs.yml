@@ -17,7 +17,7 @@ plugins:
         python:
           paths: [src]
           options:
-            extensions: [tools/public_docs.py:Inherit]
+            extensions: [tools/public_docs.py:Complete]
             filters: []
             inherited_members: true
             separate_signature: true

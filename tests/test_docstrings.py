@@ -7,10 +7,11 @@ from tools.public_docs import load, public_names
 
 def is_explained(owner, name):
     """A constructor is explained by its class. So may a field be, if the class names it."""
-    if name not in owner.all_members:
+    if name == "__init__":
+        return True
+    if (member := owner.all_members.get(name)) is None:
         return False
-    member = owner.all_members[name]
-    if member.docstring or name == "__init__":
+    if member.docstring:
         return True
     about = " ".join(kind.docstring.value for kind in (owner, *owner.mro()) if kind.docstring)
     is_field = member.is_attribute and "property" not in member.labels

@@ -1,5 +1,7 @@
 """The public names of tests/public_api.txt, with what the source says about each."""
 
+import inspect
+import pkgutil
 import re
 from pathlib import Path
 
@@ -7,12 +9,14 @@ import griffe
 
 ROOT = Path(__file__).resolve().parent.parent
 BLOCKING = "xmodio.sync"
+LISTING = (ROOT / "tests/public_api.txt").read_text("utf-8")
+MADE_BY_USERS = set(re.findall(r"^xmodio[\w.]*\.([A-Z]\w*)\(", LISTING, re.M))
 
 
 def public_names(package):
     """Gives {module: {name: [member, ...]}}, and {second name: first name}."""
     modules, twins = {}, {}
-    for line in (ROOT / "tests/public_api.txt").read_text("utf-8").splitlines():
+    for line in LISTING.splitlines():
         if not (path := re.match(r"xmodio\.([\w.]+)(\()?(?:.* is (\S+)$)?", line)):
             continue
         module, parts = package, path[1].split(".")
@@ -27,7 +31,7 @@ def public_names(package):
             twins[f"{BLOCKING}.{name}"] = f"{home}.{name}"
         else:
             if path[2] and not member and module[name].is_class:
-                member = ["__init__"] * ("__init__" in module[name].all_members)
+                member = ["__init__"]
             names[name] = list(dict.fromkeys([*names.get(name, ()), *member]))
     return modules, twins
 
@@ -38,15 +42,30 @@ def is_module(member):
 
 def load():
     return griffe.load(
-        "xmodio", search_paths=[ROOT / "src"], extensions=griffe.load_extensions(Inherit)
+        "xmodio", search_paths=[ROOT / "src"], extensions=griffe.load_extensions(Complete)
     )
 
 
-class Inherit(griffe.Extension):
-    """A member that overrides another has that one's docstring, as `help` shows it."""
+class Complete(griffe.Extension):
+    """Adds what `help` shows and the source lacks: inherited docstrings, attrs' constructors."""
 
     def on_class(self, *, cls, **_):
+        by_attrs = any(d.callable_path.startswith("attrs.") for d in cls.decorators)
+        if by_attrs and cls.name in MADE_BY_USERS and "__init__" not in cls.members:
+            cls.set_member("__init__", constructor(cls))
         for name, member in cls.members.items():
             for base in cls.mro():
                 if not member.is_alias and not member.docstring and name in base.members:
                     member.docstring = base.members[name].docstring
+
+
+def constructor(cls):
+    parameters = [
+        griffe.Parameter(
+            p.name,
+            kind=griffe.ParameterKind[p.kind.name.lower()],
+            default=None if p.default is p.empty else repr(p.default).replace("NOTHING", "..."),
+        )
+        for p in inspect.signature(pkgutil.resolve_name(cls.path)).parameters.values()
+    ]
+    return griffe.Function("__init__", parameters=griffe.Parameters(*parameters))

@@ -273,9 +273,6 @@ class Channel(Generic[_T]):
     """An input or output of a device, to give to `Poller.add` or to use directly.
 
     A number lies from `minimum` to `maximum` and moves by `step`, as far as those are known.
-    `decode` takes the value from a fetch's snapshot. An output has a `drive`, and needs no `decode`
-    if its fetch tells the records itself. `key` is the driver's own name for the channel's port.
-
     `name` is for messages, `kind` is bool, int or float, and `unit` is that of the value.
     """
     source: Source

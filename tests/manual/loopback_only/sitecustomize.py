@@ -4,6 +4,8 @@ import sys
 
 
 def refuse_other_hosts(event, arguments):
+    if event == "socket.bind" and arguments[1] == ("", 0):
+        return  # paho's MQTT client leaves its own address to the system
     if event == "socket.getaddrinfo":
         host = arguments[0]
     elif event in ("socket.connect", "socket.bind", "socket.sendto"):
