@@ -10,7 +10,6 @@ from tests.manual.pages import PAGES, prose, shows, steps
 from tests.manual.reader import Reader
 from tests.support import ROOT, python
 
-STILL_TO_COME = {"architecture.md"}
 # What cannot run here, and why. Only its syntax is checked.
 NOT_RUN = {
     r"^(sudo|journalctl) ": "needs root, and a machine that systemd has started",
@@ -67,8 +66,6 @@ def follow(markdown, scratch):
     "page", [page for page in PAGES if "```" in page.read_text("utf-8")], ids=lambda page: page.name
 )
 def test_a_page_runs_as_pasted(page, tmp_path):
-    if page.name in STILL_TO_COME:
-        pytest.skip("still to come")
     follow(page.read_text("utf-8"), tmp_path)
 
 

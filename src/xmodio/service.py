@@ -5,7 +5,6 @@ import contextlib
 import functools
 import signal
 import socket
-import sys
 import threading
 from collections.abc import Callable, Coroutine, Iterator
 from typing import Any, TypeVar
@@ -50,7 +49,7 @@ def run_on(
             loop.set_exception_handler(_report_unless_logged)
         if threading.current_thread() is threading.main_thread():
             handlers.enter_context(signals.stop_signals_go_to(stop))
-            if sys.platform == "win32" and isinstance(loop, asyncio.SelectorEventLoop):
+            if isinstance(loop, asyncio.SelectorEventLoop):
                 handlers.enter_context(_woken_by_signals(loop))
         return await main
 
@@ -74,7 +73,7 @@ def _report_unless_logged(loop: asyncio.AbstractEventLoop, context: dict[str, An
 
 @contextlib.contextmanager
 def _woken_by_signals(loop: asyncio.AbstractEventLoop) -> Iterator[None]:
-    """On Windows an idle selector loop would sleep through them."""
+    """An idle selector loop sleeps through a signal that another thread gets, as on Windows."""
     receiver, sender = _wake_up_sockets()
     loop.add_reader(receiver, receiver.recv, 4096)
     previous = signal.set_wakeup_fd(sender.fileno(), warn_on_full_buffer=False)

@@ -150,3 +150,13 @@ async def test_points_by_name_and_type_with_their_range():
         poller.point("valve", bool)
     with pytest.raises(ValueError, match="did you mean 'valve'"):
         poller.point("valv", float)
+
+
+async def test_gaps_cover_an_outage_at_the_start():
+    async with modem_rig(timing=True) as rig, xmodio.Poller() as poller:
+        rig.sim.faults.silent = True
+        meter = poller.add_counter("meter", rig.switches.pin(0), shortest=0.03)
+        await asyncio.sleep(10)
+        rig.sim.faults.silent = False
+        await asyncio.sleep(5)
+        assert meter.gaps >= 10 / 0.06

@@ -158,3 +158,44 @@ async def test_what_cannot_be_interlocked(rig):
             poller.interlock(*points)
     with pytest.raises(ValueError, match="is interlocked"):
         poller.remove(up)
+
+
+async def test_restore_does_not_bring_back_what_a_refused_on_was_to_replace():
+    async with modem_rig(timing=True) as rig, xmodio.Poller() as poller:
+        up = poller.add("up", rig.relays.pin(0), restore=True)
+        down = poller.add("down", rig.relays.pin(1), restore=True)
+        poller.interlock(up, down, dead_time=0.5)
+        await up.write(True)
+        rig.sim.power_off()
+        await asyncio.sleep(2)
+        with pytest.raises(xmodio.XmodioError):
+            await down.write(True)
+        rig.sim.power_on()
+        await asyncio.sleep(8)
+        assert rig.relay_card.latch & 1, "the shutter runs up after the user asked for down"
+
+
+async def test_a_ports_safe_value_that_an_interlock_forbids_is_refused_at_once():
+    async with board_rig() as rig:
+        poller = xmodio.Poller()
+        up, down = (poller.add(f"e{pin}", rig.board.pin("E", pin)) for pin in (0, 1))
+        poller.add("port", rig.board.port("E"), safe=0b11)
+        with pytest.raises(ValueError, match="safe"):
+            poller.interlock(up, down)
+        poller.remove("port")
+        poller.interlock(up, down, dead_time=3)
+        for safe, text in [(0b11, "both be safe when on"), (0b01, "longer `safe_timeout`")]:
+            with pytest.raises(ValueError, match=text):
+                poller.add("port", rig.board.port("E"), safe=safe)
+        assert list(poller.points) == ["e0", "e1"]
+
+
+async def test_the_dead_times_of_two_interlocks_run_together():
+    async with board_rig(timing=True) as rig, xmodio.Poller() as poller:
+        a, b, c = (poller.add(f"e{pin}", rig.board.pin("E", pin)) for pin in range(3))
+        poller.interlock(a, b, dead_time=1)
+        poller.interlock(a, c, dead_time=1)
+        await b.write(True)
+        await c.write(True)
+        async with asyncio.timeout(1.5):
+            await a.write(True)

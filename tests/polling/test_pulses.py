@@ -9,6 +9,7 @@ import pytest
 import xmodio
 from tests.polling.test_wire_use import three_cards
 from tests.rigs import board_rig, latches, modem_rig
+from xmodio.sim.c_control import CControlSimulator
 
 pytestmark = pytest.mark.virtual_time
 
@@ -221,3 +222,22 @@ async def test_make_safe_follows_the_writes_that_were_waiting(rig):
     with contextlib.suppress(xmodio.XmodioError):
         await asyncio.gather(pump.write(True), rig.poller.make_safe())
     assert latches(rig.relay_card) == [0xFE, 0xFF]
+
+
+async def test_a_removed_points_limit_does_not_apply_to_later_writes():
+    async with board_rig(timing=True) as rig, xmodio.Poller() as poller:
+        limited = poller.add("fan", rig.board.pin("E", 0), max_on=3)
+        await limited.write(True)
+        poller.remove(limited)
+        await poller.add("fan", rig.board.pin("E", 0), max_on=3600).write(True)
+        await asyncio.sleep(10)
+        assert rig.sim.latches["E"] == 1
+
+
+async def test_max_on_does_not_drive_a_released_terminal():
+    sim = CControlSimulator(timing=True, agent=True)
+    async with xmodio.CControlStation.open(sim.transport()) as station, xmodio.Poller() as poller:
+        await poller.add("p1", station.pin("P1", output=True), max_on=3).write(True)
+        await station.release_pin("P1")
+        await asyncio.sleep(8)
+        assert [change.level for change in sim.machine.history] == [True, None]

@@ -5,7 +5,7 @@ import contextlib
 import enum
 import functools
 import itertools
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Awaitable, Callable, Hashable, Iterable, Iterator, Sequence
 from typing import Any, Generic, Protocol, TypeVar
 
 import anyio.lowlevel
@@ -72,8 +72,11 @@ class Guard(Protocol):
 
     def cleared(
         self, write: Write, check: Callable[[], None]
-    ) -> contextlib.AbstractAsyncContextManager[None]:
-        """Make way for the write and keep it so. Call `check` before moving any output."""
+    ) -> contextlib.AbstractAsyncContextManager[Callable[[], Awaitable[None]]]:
+        """Make way for the write and keep it so. Call `check` before moving any output.
+
+        It gives a function that waits until the write may go, so that guards wait side by side.
+        """
 
 
 class Listeners(Generic[L]):
@@ -165,8 +168,9 @@ class WriteQueue:
                 raise InterlockError(f"{write.what} was not sent: a later write has replaced it")
 
         async with contextlib.AsyncExitStack() as stack:
-            for guard in guards:
-                await stack.enter_async_context(guard.cleared(write, check))
+            waits = [await stack.enter_async_context(g.cleared(write, check)) for g in guards]
+            for wait in waits:
+                await wait()
             check()
             # It goes out now, so it is later than what was written to make way for it.
             write.ticket, called = next(_tickets), write.ticket

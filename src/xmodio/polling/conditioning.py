@@ -50,7 +50,7 @@ class Filter(Protocol):
     def interrupt(self) -> None:
         """There has been a fault, or no sample for too long."""
 
-    def restart(self) -> None:
+    def restart(self, now: float) -> None:
         """The poller starts."""
 
 
@@ -59,9 +59,9 @@ class Debounce:
 
     def __init__(self, seconds: float) -> None:
         self._seconds = seconds
-        self.restart()
+        self.restart(0.0)
 
-    def restart(self) -> None:
+    def restart(self, now: float) -> None:
         self._accepted: Any = None
         self._candidate: Any = None
         self._first = True
@@ -107,6 +107,7 @@ class Tally:
         self._shortest, self._detector = shortest, EdgeDetector(edge)
         self._count = 0
         self._asked_at: float | None = None
+        self._started_at: float | None = None
         self._quickest = math.inf
 
     def take(self, sample: Any, asked_at: float, now: float) -> Any:
@@ -121,10 +122,12 @@ class Tally:
         return self._count
 
     def interrupt(self) -> None:
-        """The next sample shows how long the lapse was."""
+        # The first contact with a device is no lapse, but a fault before it is.
+        self._asked_at = self._started_at if self._asked_at is None else self._asked_at
 
-    def restart(self) -> None:
+    def restart(self, now: float) -> None:
         """The count goes on, and the time between two runs is a lapse like any other."""
+        self._started_at = now
 
 
 @attrs.frozen
@@ -154,6 +157,6 @@ class Conditioning:
         if self.filter is not None:
             self.filter.interrupt()
 
-    def restart(self) -> None:
+    def restart(self, now: float) -> None:
         if self.filter is not None:
-            self.filter.restart()
+            self.filter.restart(now)

@@ -3,8 +3,10 @@
 import asyncio
 import weakref
 from collections.abc import Sequence
+from typing import Any
 
-from xmodio.channels.channel import drive_of
+from xmodio.channels import OutputRecord
+from xmodio.channels.channel import drive_of, targets_for
 from xmodio.polling.duty import Duty, check_confirmed, start_in_order
 from xmodio.polling.interlock import Interlock
 from xmodio.polling.output import Output
@@ -16,7 +18,8 @@ from xmodio.support import clock
 class Control:
     """While `watchful`, limits and interlocks also act on outputs that are merely found on."""
 
-    def __init__(self) -> None:
+    def __init__(self, safe_timeout: float) -> None:
+        self._safe_timeout = safe_timeout
         self.watchful = True
         self._outputs: dict[str, Output] = {}
         self._interlocks: list[Interlock] = []
@@ -26,6 +29,8 @@ class Control:
         self._running = False
 
     def add(self, output: Output) -> None:
+        if output.safe is not None and self._interlocks:
+            self._check_safe_values(self._interlocks, [output])
         self._outputs[output.name] = output
         if self._running:
             self._start(output)
@@ -53,14 +58,14 @@ class Control:
             members[switch.record] = switch
         if len(members) < 2:
             raise ValueError("an interlock needs at least two outputs")
-        if len(safely_on := [name for name in names if self._outputs[name].safe]) > 1:
-            raise ValueError(f"{safely_on[0]!r} and {safely_on[1]!r} cannot both be safe when on")
         interlock = Interlock(list(members.values()), dead_time)
+        self._check_safe_values([interlock])
         self._interlocks.append(interlock)
         if self._running:
             interlock.start(self.watchful)
 
-    async def make_safe(self, timeout: float) -> None:
+    async def make_safe(self) -> None:
+        timeout = self._safe_timeout
         for request in self._safe_requests.values():
             request.drop()
         requests = self._safe_requests = {
@@ -106,6 +111,16 @@ class Control:
             interlock.end()
         for output in self._outputs.values():
             output.end()
+
+    def _check_safe_values(
+        self, interlocks: Sequence[Interlock], new: Sequence[Output] = ()
+    ) -> None:
+        safe: dict[OutputRecord, Any] = {}
+        for output in (*self._outputs.values(), *new):
+            if output.safe is not None:
+                safe |= targets_for(output.channel, output.safe)
+        for interlock in interlocks:
+            interlock.check_safe_values(safe, self._safe_timeout)
 
     def _start(self, output: Output) -> None:
         output.start()

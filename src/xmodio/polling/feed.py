@@ -91,7 +91,7 @@ class Feed:
 
     def start(self) -> None:
         self.ended, self._fresh_until = False, math.inf
-        self.conditioning.restart()
+        self.conditioning.restart(clock.now())
 
     def end(self) -> None:
         if self._timer is not None:

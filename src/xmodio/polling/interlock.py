@@ -5,9 +5,10 @@ import contextlib
 import itertools
 import logging
 import math
-from collections.abc import AsyncIterator, Callable, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping, Sequence
+from typing import Any
 
-from xmodio.channels import Targets
+from xmodio.channels import OutputRecord, Targets
 from xmodio.channels.channel import write_for
 from xmodio.channels.writes import Origin, Write
 from xmodio.errors import InterlockError, NotRunningError, OutputLostError, XmodioError
@@ -18,6 +19,7 @@ log = logging.getLogger("xmodio.polling")
 
 # Much can happen during the dead time, so the others are looked at again after each wait.
 _LOOKS = 4
+_LOOK_LASTS = 0.1
 _SLACK = 1e-7
 _ranks = itertools.count()
 
@@ -61,11 +63,24 @@ class Interlock:
             if self in member.record.watchers:  # not if it was made during the end
                 member.record.watchers.remove(self)
 
+    def check_safe_values(self, safe: Mapping[OutputRecord, Any], timeout: float) -> None:
+        """Refuse now what the end would have to refuse."""
+        on = [member.name for member in self.members if member.switches_on(safe)]
+        if len(on) > 1:
+            raise ValueError(f"the interlocked {on[0]!r} and {on[1]!r} cannot both be safe when on")
+        if on and self._dead_time >= timeout:
+            raise ValueError(
+                f"{on[0]!r} is safe when on, and its dead time of {self._dead_time:g} s needs a "
+                f"longer `safe_timeout` than {timeout:g} s"
+            )
+
     def concerns(self, targets: Targets) -> bool:
         return any(member.switches_on(targets) for member in self.members)
 
     @contextlib.asynccontextmanager
-    async def cleared(self, write: Write, check: Callable[[], None]) -> AsyncIterator[None]:
+    async def cleared(
+        self, write: Write, check: Callable[[], None]
+    ) -> AsyncIterator[Callable[[], Awaitable[None]]]:
         wanted = [member for member in self.members if member.switches_on(write.targets)]
         if len(wanted) > 1:
             raise InterlockError(
@@ -73,28 +88,39 @@ class Interlock:
                 f"{wanted[0].name!r} and {wanted[1].name!r} on together"
             )
         others, run = [member for member in self.members if member is not wanted[0]], self._run
+        looked_at = -math.inf
 
         def still_wanted() -> None:
             if self._run is not run:
                 raise NotRunningError(f"{write.what} was not sent: polling ended")
             check()
 
-        for other in others if write.origin is not Origin.RESTORE else ():
-            other.channel.source.line.writes.outdate([other.record], write.ticket)
-        self._news.set()
-        async with self._lock:
+        async def look() -> None:
+            nonlocal looked_at
+            for other in others:
+                await self._make_off(other, write, still_wanted)
+            looked_at = clock.now()
+
+        async def wait() -> None:
             for _ in range(_LOOKS):
-                for other in others:
-                    await self._make_off(other, write, still_wanted)
                 still_wanted()
                 off_since = max(self._off_since.get(other, math.inf) for other in others)
-                if clock.now() >= off_since + self._dead_time - _SLACK:
-                    break
-                if off_since < math.inf:
-                    await self._wait_until(off_since + self._dead_time, still_wanted)
-            else:
-                raise InterlockError(f"{write.what} was not sent: {self._names} do not stay off")
-            yield
+                ready_at = off_since + self._dead_time
+                if looked_at >= ready_at - _SLACK and clock.now() - looked_at < _LOOK_LASTS:
+                    return
+                if ready_at < math.inf:
+                    await self._wait_until(ready_at, still_wanted)
+                await look()
+            raise InterlockError(f"{write.what} was not sent: {self._names} do not stay off")
+
+        # It is the latest request for the others too, even if it comes to nothing.
+        for other in others if write.origin is not Origin.RESTORE else ():
+            other.channel.source.line.writes.outdate([other.record], write.ticket)
+            other.record.withdraw(other.off, write.ticket)
+        self._news.set()
+        async with self._lock:
+            await look()
+            yield wait
 
     def written(self, write: Write, error: Exception | None) -> None:
         for member in self.members:

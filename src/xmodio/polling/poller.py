@@ -42,7 +42,7 @@ class Poller:
         self._schedulers: dict[Line, Scheduler] = {}
         self._subscribers: Subscribers[tuple[Point[Any], Reading[Any]]] = Subscribers()
         self._feeds: dict[str, Feed] = {}
-        self._control = Control()
+        self._control = Control(self._safe_timeout)
         self._ending: Ending | None = None
         self._while_running = contextlib.ExitStack()
         self._running = False
@@ -135,11 +135,11 @@ class Poller:
         feed = self._add_feed(name, channel, checks.number("period", period, 0), conditioning)
         with self._removed_on_error(feed):
             output = self._make_output(feed, restore, safe, max_on) if channel.writable else None
+            if output is not None:
+                self._control.add(output)
         span = channel.minimum, channel.maximum, channel.step
         point: Point[Any] = Point(feed, output, unit, channel.kind, span)
         self._enlist(point, feed)
-        if output is not None:
-            self._control.add(output)
         return point
 
     @overload
@@ -236,7 +236,7 @@ class Poller:
         confirmed or a later write has replaced it.
         """
         self._check_running()
-        await self._control.make_safe(self._safe_timeout)
+        await self._control.make_safe()
 
     def updates(
         self, *, buffer: int = 10_000
@@ -331,6 +331,8 @@ class Poller:
     def _enlist(self, point: Point[Any], feed: Feed) -> None:
         feed.owner = point
         self._points[point.name], self._feeds[point.name] = point, feed
+        if self._running:
+            feed.start()
 
     def _stop(self) -> Coroutine[Any, Any, None]:
         """Nothing that was asked for earlier may follow the safe values."""

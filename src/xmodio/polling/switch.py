@@ -54,7 +54,7 @@ class Switch:
         self._late_at = self._due_at = self._write_takes = 0.0
         # False while the time runs only because the output was found on.
         self._ours = False
-        self._active = self._retired = False
+        self._active = self._retired = self._released = False
 
     @property
     def is_on(self) -> bool:
@@ -119,6 +119,8 @@ class Switch:
 
     def written(self, write: Write, error: Exception | None) -> None:
         value, pulse = write.targets[self.record], self._pulses.get(write)
+        # A pin that is given back as an input may well read as on.
+        self._released = value is None and (error is None or self._released)
         if error is not None:
             self._failed(write, error)
         elif self.means_on(value) and write.origin is not Origin.RESTORE:
@@ -129,16 +131,16 @@ class Switch:
                 self._keep_clear(self, self._due_at)
             else:
                 self._settle(completed=True)
-                if self.max_on is not None:
+                if self.max_on is not None and not self._retired:
                     self._arm(self.max_on, ours=True)
-        elif value is not None and not self.means_on(value):
+        elif not self.means_on(value):
             self._report_if_late()
             self._settle(completed=True)
         if self._retired and not self.owes_off:
             self.stop()
 
     def changed(self) -> None:
-        if self._ours or self.max_on is None:
+        if self._ours or self.max_on is None or self._released or self._retired:
             return
         if not self.is_on:
             self._disarm()
