@@ -9,6 +9,7 @@ import pytest
 import xmodio
 from tests.polling.test_wire_use import three_cards
 from tests.rigs import board_rig, latches, modem_rig
+from xmodio.driver import Chip
 from xmodio.sim.c_control import CControlSimulator
 
 pytestmark = pytest.mark.virtual_time
@@ -241,3 +242,22 @@ async def test_max_on_does_not_drive_a_released_terminal():
         await station.release_pin("P1")
         await asyncio.sleep(8)
         assert [change.level for change in sim.machine.history] == [True, None]
+
+
+class Relay(Chip):
+    addresses = (range(0x20, 0x28),)
+
+    def coil(self):
+        def write(on):
+            return self._transfer(b"\xfe" if on else b"\xff")
+
+        return self._output("coil", bool, write, self._transfer(read=1), lambda b: not b[0] & 1)
+
+
+async def test_max_on_outlasts_a_raw_write_whose_effect_is_unknown():
+    async with modem_rig(timing=True) as rig, xmodio.Poller() as poller:
+        rig.sim.add(card := type(rig.relay_card)(0x22))
+        await poller.add("heater", Relay(rig.modem, 0x22).coil(), max_on=3).write(True)
+        await rig.modem.write(0x22, b"\x7e")  # another pin of the chip; the heater stays on
+        await asyncio.sleep(20)
+        assert card.latch & 1, "the heater is still on"

@@ -53,6 +53,8 @@ class Write:
     check: Callable[[], None] = lambda: None
     # For `send`, which may have to know more of a write than its targets.
     detail: Any = None
+    # Its outputs become inputs. Otherwise a target of None may well still be on.
+    releases: bool = False
     ticket: int = attrs.field(factory=lambda: next(_tickets), init=False)
 
 
@@ -120,10 +122,13 @@ class WriteQueue:
         self.followers: Listeners[Follower] = Listeners()
         self.guards: Listeners[Guard] = Listeners()
 
-    async def run(self, script: Script[T], what: str, targets: Targets) -> T:
+    async def run(
+        self, script: Script[T], what: str, targets: Targets, *, releases: bool = False
+    ) -> T:
         """A driver's direct call. No guard has a say in it."""
         await anyio.lowlevel.checkpoint_if_cancelled()
-        result: T = await _yielding(self._submit(Write(what, targets, lambda batch: script)))
+        write = Write(what, targets, lambda batch: script, releases=releases)
+        result: T = await _yielding(self._submit(write))
         return result
 
     async def send(self, write: Write) -> None:

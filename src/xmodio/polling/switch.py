@@ -120,7 +120,7 @@ class Switch:
     def written(self, write: Write, error: Exception | None) -> None:
         value, pulse = write.targets[self.record], self._pulses.get(write)
         # A pin that is given back as an input may well read as on.
-        self._released = value is None and (error is None or self._released)
+        self._released = write.releases and (error is None or self._released)
         if error is not None:
             self._failed(write, error)
         elif self.means_on(value) and write.origin is not Origin.RESTORE:
@@ -133,7 +133,7 @@ class Switch:
                 self._settle(completed=True)
                 if self.max_on is not None and not self._retired:
                     self._arm(self.max_on, ours=True)
-        elif not self.means_on(value):
+        elif write.releases or not (value is None or self.means_on(value)):
             self._report_if_late()
             self._settle(completed=True)
         if self._retired and not self.owes_off:

@@ -170,7 +170,7 @@ class CControlStation(Device):
         """Make one of P1-P6 an input again."""
         bit = port_bit(look_up("pin", name, terminals.TERMINALS))
         what, targets = f"release of {name.upper()}", self._agent.targets(bit, None)
-        await self._link.writes.run(self._agent.release(bit), what, targets)
+        await self._link.writes.run(self._agent.release(bit), what, targets, releases=True)
 
     async def read_analog(self, name: str) -> AnalogValue:
         """One of A1-A4, 0 to 2.55 V."""
