@@ -1,6 +1,5 @@
 """What drivers and the poller hand to users."""
 
-import datetime
 from typing import Generic, TypedDict, TypeVar
 
 import attrs
@@ -58,6 +57,8 @@ class Reading(Generic[T_co]):
 
     def as_dict(self) -> _Fields[T_co]:
         """The reading for `json.dumps`: `value`, `quality`, `time` in UTC, and `error` as text."""
+        import datetime  # every driver loads this module, and few need that one
+
         return {
             "value": self.value,
             "quality": self.quality.value,

@@ -3,7 +3,7 @@
 import contextlib
 import math
 from collections.abc import Callable, Hashable, Sequence
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import attrs
 
@@ -45,8 +45,7 @@ class Later:
     script: Callable[[], Script[Any]]
 
 
-@attrs.frozen
-class Fetch:
+class Fetch(NamedTuple):
     """One unbroken read. Its result is the snapshot from which `channels` decode their values.
 
     It takes `wire_time` seconds of the line, and `wait_time` more if it returns a `Later`.
@@ -58,8 +57,7 @@ class Fetch:
     wait_time: float = 0.0
 
 
-@attrs.frozen
-class Change:
+class Change(NamedTuple):
     """A checked value for an output channel, and what it means for each of its records.
 
     If it is `owed`, nobody has asked for a write just now, so no other output may move with it.
@@ -90,8 +88,7 @@ class Source:
     write: Callable[[Sequence[Change]], Script[None]] = _read_only
 
 
-@attrs.frozen
-class Drive(Generic[T]):
+class Drive(NamedTuple, Generic[T]):
     """What makes a channel an output: its records, and how its value maps to one value of each."""
 
     records: Sequence[OutputRecord]

@@ -102,12 +102,11 @@ class Listeners(Generic[L]):
         return list(found)
 
 
-@attrs.define(eq=False)
 class _Entry:
-    write: Write
-    outcome: asyncio.Future[Any]
-    job: asyncio.Future[None] | None = None
-    batch: Sequence["_Entry"] = ()
+    def __init__(self, write: Write, outcome: asyncio.Future[Any]) -> None:
+        self.write, self.outcome = write, outcome
+        self.job: asyncio.Future[None] | None = None
+        self.batch: Sequence[_Entry] = ()
 
 
 class WriteQueue:

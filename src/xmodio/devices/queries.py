@@ -41,12 +41,10 @@ class Query(Generic[T_co]):
         return result
 
 
-@attrs.define(eq=False)
 class _Asker:
-    query: Query[Any]
-    repeatable: bool
-    back_at: float = 0.0
-    starts: int = 0
+    def __init__(self, query: Query[Any], repeatable: bool) -> None:
+        self.query, self.repeatable = query, repeatable
+        self.back_at, self.starts = 0.0, 0
 
 
 class Turns:

@@ -208,7 +208,7 @@ class Link:
         return error
 
     def _prepare(self) -> None:
-        self._wire.loop = asyncio.get_running_loop()
+        self._wire.use_running_loop()
         self._idle = None
         self._wire.doubt()
         self._recovery.upset = self._recovery.upset or Upset(Cause.REOPENED)

@@ -4,20 +4,17 @@ import asyncio
 import collections
 from typing import Any
 
-import attrs
-
 from xmodio.channels import Script
 
 CAPACITY = 10_000
 _WRITES_IN_A_ROW = 4
 
 
-@attrs.define(eq=False)
 class Job:
-    script: Script[Any]
-    what: str
-    future: asyncio.Future[Any]
-    urgent: bool = False
+    def __init__(
+        self, script: Script[Any], what: str, future: asyncio.Future[Any], urgent: bool
+    ) -> None:
+        self.script, self.what, self.future, self.urgent = script, what, future, urgent
 
 
 class JobQueue:

@@ -36,6 +36,7 @@ class Wire:
         stray: Callable[[bytes], None],
     ) -> None:
         self.name = transport.name
+        self.now: Callable[[], float] = clock.now
         self._transport, self._counters, self._witness = transport, counters, witness
         self._done, self._stray = done, stray
         self._timeout = timeout
@@ -50,8 +51,9 @@ class Wire:
         self._timer: clock.Timer | None = None
         self._timer_at = 0.0
 
-    def now(self) -> float:
-        return clock.reader(self.loop)()
+    def use_running_loop(self) -> None:
+        self.loop = asyncio.get_running_loop()
+        self.now = clock.reader(self.loop)
 
     def doubt(self) -> None:
         """Something else may be at the other end now."""

@@ -52,7 +52,7 @@ def work_out(line: str, sources: Iterable[Polled]) -> LineBudget:
     share = max(1 - sum(costs[turn] / turn.period for turn in urgent), 1 - _MOST_FOR_URGENT)
     wait = _wait_at_full_load([entry for entry in paying if entry[0] not in urgent], share)
     for turn, floor in floors.items():
-        turn.reachable = _period(turn, floor, 0.0 if turn in urgent else wait)
+        turn.reach(_period(turn, floor, 0.0 if turn in urgent else wait))
     return LineBudget(
         line,
         sum(cost / max(turn.period, floor) for turn, cost, floor in paying if turn.period),

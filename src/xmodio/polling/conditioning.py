@@ -1,9 +1,7 @@
 """What happens to a value between its channel and its point. No I/O and no clock."""
 
 import math
-from typing import Any, Literal, Protocol, TypeAlias, get_args
-
-import attrs
+from typing import Any, Literal, NamedTuple, Protocol, TypeAlias, get_args
 
 from xmodio.support import checks
 
@@ -130,8 +128,7 @@ class Tally:
         self._started_at = now
 
 
-@attrs.frozen
-class Conditioning:
+class Conditioning(NamedTuple):
     filter: Filter | None = None
     scaling: Scaling | None = None
     deadband: float = 0.0
@@ -148,10 +145,9 @@ class Conditioning:
     def scale(self, raw: Any) -> Any:
         return raw if self.scaling is None else self.scaling.apply(raw)
 
-    def differs(self, value: Any, announced: Any) -> bool:
-        return bool(
-            abs(value - announced) >= self.deadband if self.deadband else value != announced
-        )
+    def is_change(self, value: Any, announced: Any) -> bool:
+        """Whether two different values are far enough apart."""
+        return not self.deadband or abs(value - announced) >= self.deadband
 
     def interrupt(self) -> None:
         if self.filter is not None:

@@ -9,6 +9,7 @@ from typing import Any
 from xmodio.channels import Channel
 from xmodio.channels.channel import value_in
 from xmodio.errors import NotRunningError, OutputLostError
+from xmodio.polling.ageing import Ageing
 from xmodio.polling.conditioning import Conditioning
 from xmodio.polling.subscription import Subscribers
 from xmodio.polling.timetable import Turn
@@ -28,6 +29,7 @@ class Feed:
         conditioning: Conditioning,
         everyone: Subscribers[tuple[Any, Reading[Any]]],
         turn: Turn,
+        ageing: Ageing,
     ) -> None:
         self.name, self.channel, self.conditioning, self.turn = name, channel, conditioning, turn
         self.owner: object = None
@@ -43,13 +45,14 @@ class Feed:
         self._quality = Quality.UNKNOWN
         self._timestamp = time.time()
         self._error: Exception | None = None
-        self._fresh_until = math.inf
-        self._timer: clock.Timer | None = None
+        self.fresh_until = math.inf
+        self._ageing = ageing
+        self._is_plain = conditioning.filter is None and conditioning.scaling is None
 
     @property
     def reading(self) -> Reading[Any]:
         quality = self._quality
-        if quality is _GOOD and self._now() > self._fresh_until:  # even on a blocked loop
+        if quality is _GOOD and self._now() > self.fresh_until:  # even on a blocked loop
             quality = Quality.STALE
         return _reading(self._value, quality, self._timestamp, self._error)
 
@@ -89,15 +92,18 @@ class Feed:
         if self._quality is not Quality.UNKNOWN:
             self._set(None, Quality.UNKNOWN, time.time())
 
+    def go_stale(self) -> None:
+        if self._quality is _GOOD:
+            self._set(self._value, Quality.STALE, self._timestamp)
+
     def start(self) -> None:
-        self.ended, self._fresh_until = False, math.inf
+        self.ended, self.fresh_until = False, math.inf
+        self._ageing.add(self)
         self.conditioning.restart(clock.now())
 
     def end(self) -> None:
-        if self._timer is not None:
-            self._timer.cancel()
-            self._timer = None
-        self._go_stale()
+        self._ageing.remove(self)
+        self.go_stale()
         self.ended = True
         self.subscribers.end()
         for future in self.waiters:
@@ -109,16 +115,16 @@ class Feed:
         return NotRunningError(f"{self.name!r} is not being polled; use it in `async with poller`")
 
     def _take(self, raw: Any, asked_at: float, timestamp: float, now: float) -> bool:
-        if now > self._fresh_until:
-            self._go_stale()
+        if now > self.fresh_until:
+            self.go_stale()
             self.conditioning.interrupt()
-        self._fresh_until = asked_at + self.turn.lifetime
-        in_time = now <= self._fresh_until
-        value = self.conditioning.take(raw, asked_at, now)
+        self.fresh_until = asked_at + self.turn.lifetime
+        in_time = now <= self.fresh_until
+        value = raw if self._is_plain else self.conditioning.take(raw, asked_at, now)
         if value is not None:
             self._set(value, _GOOD if in_time else Quality.STALE, timestamp)
-            if in_time and (self._timer is None or self._timer.when > self._fresh_until):
-                self._watch_age()
+            if in_time and self._ageing.next_look > self.fresh_until:
+                self._ageing.look_at(self.fresh_until)
         else:
             self.reread(self.conditioning.decides_at)
             if self._quality is Quality.BAD:  # it answers again, but has not made up its mind
@@ -126,27 +132,13 @@ class Feed:
                 self._set(self._value, waiting, self._timestamp)
         return in_time
 
-    def _watch_age(self) -> None:
-        if self._timer is not None:
-            self._timer.cancel()
-        self._timer = clock.call_at(self._fresh_until, self._check_age, self._fresh_until)
-
-    def _check_age(self, fresh_until: float) -> None:
-        self._timer = None
-        if self._fresh_until > fresh_until:
-            self._watch_age()
-        else:
-            self._go_stale()
-
-    def _go_stale(self) -> None:
-        if self._quality is _GOOD:
-            self._set(self._value, Quality.STALE, self._timestamp)
-
     def _set(
         self, value: Any, quality: Quality, timestamp: float, error: Exception | None = None
     ) -> None:
         changed = quality is not self._quality or (
-            quality is _GOOD and self.conditioning.differs(value, self._announced)
+            quality is _GOOD
+            and value != self._announced
+            and self.conditioning.is_change(value, self._announced)
         )
         if changed:
             self._announced = value

@@ -1,9 +1,10 @@
 """A source with its points, and the plans for reading them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeAlias
 
 from xmodio.channels import Channel, Fetch, Source
+from xmodio.polling.ageing import Ageing
 from xmodio.polling.feed import Feed
 from xmodio.polling.timetable import Rota, Turn
 
@@ -19,16 +20,20 @@ class Polled(Rota):
         self.feeds: dict[Turn, dict[Feed, None]] = {}
         # Whether the latest poll took so long that it was stale on arrival.
         self.was_late = False
+        self._ageings: dict[Turn, Ageing] = {}
         self._plans: dict[tuple[Turn, ...], Plan] = {}
 
-    def add(self, feed: Feed) -> None:
-        self.feeds.setdefault(feed.turn, {})[feed] = None
+    def add(self, period: float, make_feed: Callable[[Turn, Ageing], Feed]) -> Feed:
+        turn = self.turn(period)
+        feed = make_feed(turn, self._ageings.setdefault(turn, Ageing()))
+        self.feeds.setdefault(turn, {})[feed] = None
         self._plans.clear()
+        return feed
 
     def remove(self, feed: Feed) -> None:
         del self.feeds[feed.turn][feed]
         if not self.feeds[feed.turn]:
-            del self.feeds[feed.turn]
+            del self.feeds[feed.turn], self._ageings[feed.turn]
             self.drop(feed.turn)
         self._plans.clear()
 

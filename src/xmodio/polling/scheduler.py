@@ -13,11 +13,10 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import attrs
-
 from xmodio.channels import Fetch, Later, Line, Script, Source
 from xmodio.errors import DeviceError, NoAcknowledgeError, WatchdogError
 from xmodio.polling import budget
+from xmodio.polling.ageing import Ageing
 from xmodio.polling.feed import Feed
 from xmodio.polling.polled import Polled
 from xmodio.polling.timetable import Turn, choose
@@ -30,21 +29,19 @@ _CLOCK_SLACK = 1e-7
 _OVERHEAD = 0.001
 
 
-@attrs.define(eq=False)
 class _Round:
     """One poll of a source's due turns."""
 
-    polled: Polled
-    turns: tuple[Turn, ...]
-    refreshes: list[asyncio.Future[None]]
-    steps: collections.deque[tuple[Fetch, Sequence[Feed]]] = attrs.Factory(collections.deque)
-    # The rest of the first step, if that has begun, and its start on both clocks.
-    rest: Callable[[], Script[Any]] | None = None
-    asked: tuple[float, float] = (0.0, 0.0)
-    failure: Exception | None = None
-    answered: bool = False
-    late: bool = False
-    gave_way: bool = False
+    def __init__(
+        self, polled: Polled, turns: tuple[Turn, ...], refreshes: list[asyncio.Future[None]]
+    ) -> None:
+        self.polled, self.turns, self.refreshes = polled, turns, refreshes
+        self.steps: collections.deque[tuple[Fetch, Sequence[Feed]]] = collections.deque()
+        # The rest of the first step, if that has begun, and its start on both clocks.
+        self.rest: Callable[[], Script[Any]] | None = None
+        self.asked = (0.0, 0.0)
+        self.failure: Exception | None = None
+        self.answered = self.late = self.gave_way = False
 
 
 class Scheduler:
@@ -68,13 +65,12 @@ class Scheduler:
         return not self._sources
 
     def add(
-        self, source: Source, period: float, urgent: bool, make_feed: Callable[[Turn], Feed]
+        self, source: Source, period: float, urgent: bool, make_feed: Callable[[Turn, Ageing], Feed]
     ) -> Feed:
         if (source, urgent) not in self._sources:
             self._sources[source, urgent] = Polled(source, urgent)
         polled = self._sources[source, urgent]
-        feed = make_feed(polled.turn(period))
-        polled.add(feed)
+        feed = polled.add(period, make_feed)
         self._homes[feed] = polled
         self._note_change()
         self._wake()
@@ -236,10 +232,12 @@ class Scheduler:
             return
         else:
             current.answered = True
+            asked_at, timestamp = current.asked
             for feed in current.steps.popleft()[1]:
-                current.late |= not feed.polled(snapshot, *current.asked, now)
+                if not feed.polled(snapshot, asked_at, timestamp, now):
+                    current.late = True
             for turn in current.turns:
-                turn.note_latency(now - current.asked[0])
+                turn.note_latency(now - asked_at)
         if not current.steps:
             self._round = None
             self._finish(current)

@@ -4,9 +4,7 @@ import asyncio
 import logging
 import weakref
 from collections.abc import Callable
-from typing import Any
-
-import attrs
+from typing import Any, NamedTuple
 
 from xmodio.channels import Channel, Targets
 from xmodio.channels.channel import drive_of
@@ -21,8 +19,7 @@ log = logging.getLogger("xmodio.polling")
 _LATE_AFTER = 0.1
 
 
-@attrs.frozen
-class _Pulse:
+class _Pulse(NamedTuple):
     seconds: float
     # False if it is cut short.
     over: asyncio.Future[bool]

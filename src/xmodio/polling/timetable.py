@@ -18,7 +18,10 @@ R = TypeVar("R", bound="Rota")
 
 
 class Turn:
-    """The points of one source that have the same period."""
+    """The points of one source that have the same period.
+
+    A reading is good for `lifetime` seconds after its request.
+    """
 
     def __init__(self, period: float) -> None:
         self.period = self.reachable = period
@@ -29,17 +32,17 @@ class Turn:
         # How long a fetch takes at best, which on a slow bridge is more than the wire explains.
         self._latency = 0.0
         self._read_at: float | None = None
+        self._reckon_lifetime()
 
-    @property
-    def lifetime(self) -> float:
-        """For how long after its request a reading is good."""
-        # "As often as possible" has no deadline of its own, so it is held to its usual pace.
-        usual = 0.0 if self.period else self.interval or 0.0
-        return 2 * max(self.reachable, usual, self._latency) + _STALE_GRACE
+    def reach(self, period: float) -> None:
+        """This is the period that the line can give it."""
+        self.reachable = period
+        self._reckon_lifetime()
 
     def note_latency(self, seconds: float) -> None:
         """One slow fetch is a mishap, so the estimate falls at once and rises slowly."""
         self._latency = min(seconds, 2 * self._latency or math.inf)
+        self._reckon_lifetime()
 
     def note_read(self, now: float, steady: bool) -> None:
         if self._read_at is not None and steady:
@@ -47,6 +50,11 @@ class Turn:
             known = last if self.interval is None else self.interval
             self.interval = known + _SMOOTHING * (last - known)
         self._read_at = now
+
+    def _reckon_lifetime(self) -> None:
+        # "As often as possible" has no deadline of its own, so it is held to its usual pace.
+        usual = 0.0 if self.period else self.interval or 0.0
+        self.lifetime = 2 * max(self.reachable, usual, self._latency) + _STALE_GRACE
 
 
 class Rota:
@@ -96,7 +104,7 @@ class Rota:
                     turn.missed += int((now - turn.due) / turn.period)
                 due = epoch + (math.floor((now - epoch) / turn.period + 1e-6) + 1) * turn.period
             self._place(turn, due)
-        return tuple(sorted(taken, key=lambda turn: turn.period))
+        return tuple(taken if len(taken) < 2 else sorted(taken, key=lambda turn: turn.period))
 
     def answered(self, turns: Iterable[Turn], now: float) -> None:
         for turn in turns:
@@ -111,15 +119,19 @@ class Rota:
         self._not_before = now + min(pause, _LONGEST_BACK_OFF)
         self.failures += 1
 
-    def claims(self) -> list[tuple[float, float, float]]:
-        """When it could next be served, with that turn's deadline and its last service."""
+    def claim(self, now: float) -> tuple[float, float, float]:
+        """When it can next be served; and if that is now, its deadline and its last service."""
         if self.resumes_at is not None:
-            return [(self.resumes_at, self.resumes_at, -math.inf)]
-        return [
-            (due := max(turn.due, self._not_before), due + turn.patience, turn.taken_at)
-            for turn in (self.turns.get(0), self._first())
-            if turn is not None
-        ]
+            return self.resumes_at, self.resumes_at, -math.inf
+        soonest, rank = math.inf, (math.inf, math.inf)
+        for turn in (self.turns.get(0), self._first()):
+            if turn is not None:
+                due = turn.due if turn.due > self._not_before else self._not_before
+                if due < soonest:
+                    soonest = due
+                if due <= now:
+                    rank = min(rank, (due + turn.patience, turn.taken_at))
+        return soonest, *rank
 
     def _place(self, turn: Turn, due: float) -> None:
         turn.due = due
@@ -140,9 +152,9 @@ def choose(rotas: Iterable[R], now: float) -> tuple[R | None, float]:
     """The source that has been due longest, so that nobody starves; or else when one falls due."""
     chosen, best, next_due = None, (True, math.inf, math.inf), math.inf
     for rota in rotas:
-        for due, deadline, served_at in rota.claims():
-            if due > now:
-                next_due = min(due, next_due)
-            elif (rank := (not rota.urgent, deadline, served_at)) < best:
-                chosen, best = rota, rank
+        due, deadline, served_at = rota.claim(now)
+        if due > now:
+            next_due = min(due, next_due)
+        elif (rank := (not rota.urgent, deadline, served_at)) < best:
+            chosen, best = rota, rank
     return chosen, next_due

@@ -38,7 +38,8 @@ def reader(loop: asyncio.AbstractEventLoop) -> Callable[[], float]:
 
 def now() -> float:
     """Seconds on the running loop's fine clock."""
-    return reader(asyncio.get_running_loop())()
+    loop = asyncio.get_running_loop()
+    return reader(loop)() if _step(loop) else loop.time()
 
 
 class Timer:

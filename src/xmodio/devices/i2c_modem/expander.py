@@ -58,7 +58,7 @@ class Expander(ChipState):
 
     def trusted(self, levels: int, mask: int) -> int:
         """Pass on what has just been read, unless an input in `mask` may be held by its latch."""
-        if held := mask & self._held_inputs():
+        if mask & ~self._released and (held := mask & self._held_inputs()):
             raise DeviceError(
                 f"{self.bus.link.name}: the inputs {held:#04x} of the card at {self.address:#04x} "
                 "read low, perhaps because its latch was left low. They cannot be released, as "
