@@ -86,7 +86,7 @@ def test_a_missing_port_is_reported_and_earlier_reports_stay(folder):
     assert ["no such port" in path.read_text() for path in folder.glob("*.txt")] == [True, True]
 
 
-@pytest.mark.parametrize("option", ["--out", "--trace"])
+@pytest.mark.parametrize("option", ["--output", "--trace"])
 def test_no_file_is_overwritten(option, folder):
     (folder / "kept").write_text("mine")
     done = cli("doctor", "mcb537", "sim://mcb537", option, "kept")

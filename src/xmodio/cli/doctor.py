@@ -25,7 +25,7 @@ def doctor(
     out: Annotated[
         Path | None,
         typer.Option(
-            "--out", "-o", metavar="FILE", help="The report, a new file; by default here."
+            "--output", "-o", metavar="FILE", help="The report, a new file; by default here."
         ),
     ] = None,
     baudrate: Baudrate = None,

@@ -26,7 +26,7 @@ from xmodio.link.wire import Wire
 from xmodio.link.witness import Recognise, Witness, show
 from xmodio.protocol.request import Request
 from xmodio.support import clock
-from xmodio.transport.base import LineSettings, Transport
+from xmodio.transport.base import LineSettings, Transport, replays_first_release
 
 T = TypeVar("T")
 
@@ -185,7 +185,7 @@ class Link:
     @property
     def replays_first_release(self) -> bool:
         """Whether the line is a trace from 0.1.0, which lacks the probes that came later."""
-        return self._transport.first_release
+        return replays_first_release(self._transport)
 
     @property
     def echoes(self) -> bool:

@@ -10,7 +10,7 @@ from xmodio.link.steps import Listen
 from xmodio.link.witness import Witness, show
 from xmodio.protocol.request import Request
 from xmodio.support import clock
-from xmodio.transport.base import LineSettings, Transport
+from xmodio.transport.base import LineSettings, Transport, replays_first_release
 
 _LISTEN_KEEPS = 4096
 _CAUSES_OF_DAMAGE = "Likely causes: noise on the line, a wrong baud rate, another kind of device"
@@ -141,7 +141,7 @@ class Wire:
 
     def _is_bare_echo(self, request: Request[Any]) -> bool:
         """For drivers that have no probe, and take an echo as confirmation."""
-        return self.received == request.frame and not self._transport.first_release
+        return self.received == request.frame and not replays_first_release(self._transport)
 
     def _explain(self, error: XmodioError, request: Request[Any]) -> None:
         name = self.name

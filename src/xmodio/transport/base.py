@@ -47,13 +47,11 @@ class Transport(abc.ABC):
     """A byte pipe that can be opened again after it was closed.
 
     `name` stands in errors and logs. A `remote` peer can vanish without a word, so its silence
-    is a reason to connect anew. A replay of a trace from 0.1.0 sets `first_release`, and drivers
-    then send what that release sent.
+    is a reason to connect anew.
     """
 
     name: str
     remote: bool = False
-    first_release: bool = False
 
     @abc.abstractmethod
     async def open(self, settings: LineSettings, receiver: Receiver) -> None:
@@ -74,6 +72,11 @@ class Transport(abc.ABC):
     def reopen_after_silence(self, seconds: float) -> bool:
         """Whether to close and open now, since the device has not answered for so long."""
         return self.remote
+
+
+def replays_first_release(transport: Transport) -> bool:
+    """Whether it replays a trace from 0.1.0, so that drivers must send what that release sent."""
+    return bool(getattr(transport, "first_release", False))
 
 
 class Forwarder(asyncio.Protocol):

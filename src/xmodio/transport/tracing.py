@@ -12,7 +12,13 @@ from xmodio.errors import FileFormatError
 from xmodio.support import clock
 from xmodio.support.tasks import in_thread
 from xmodio.transport import trace_file
-from xmodio.transport.base import CLOSE_TIMEOUT, LineSettings, Receiver, Transport
+from xmodio.transport.base import (
+    CLOSE_TIMEOUT,
+    LineSettings,
+    Receiver,
+    Transport,
+    replays_first_release,
+)
 from xmodio.transport.trace_file import Event
 from xmodio.transport.trace_series import TraceSeries
 
@@ -41,7 +47,7 @@ class TracingTransport(Transport):
     async def open(self, settings: LineSettings, receiver: Receiver) -> None:
         self._now, self._receiver = clock.reader(asyncio.get_running_loop()), receiver
         await self._inner.open(settings, self)
-        self.first_release = self._inner.first_release
+        self.first_release = replays_first_release(self._inner)
         self._record("open", text=str(settings))
         if self._started is not None:
             self._writer = threading.Thread(target=self._append, name="xmodio-trace", daemon=True)
