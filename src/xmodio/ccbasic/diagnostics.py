@@ -6,7 +6,7 @@ from typing import Any, Literal
 import attrs
 
 from xmodio.errors import FileFormatError
-from xmodio.support.user_text import printable
+from xmodio.support.terminal_text import printable
 
 _SHOWN_CHARACTERS = 160
 

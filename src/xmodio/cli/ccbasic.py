@@ -18,7 +18,7 @@ from xmodio.errors import FileFormatError
 from xmodio.protocol.c_control import terminals
 from xmodio.sim.c_control import Machine, ProgramOverwrittenError
 from xmodio.support import clock
-from xmodio.support.user_text import printable
+from xmodio.support.terminal_text import printable
 
 app = typer.Typer(help="Compile and simulate CCBASIC programs.", no_args_is_help=True)
 

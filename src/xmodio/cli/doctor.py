@@ -16,7 +16,7 @@ from xmodio.cli.arguments import Baudrate, DeviceName, Json, Timeout, Trace, Url
 from xmodio.cli.examination import Examination
 from xmodio.devices.description import Finding
 from xmodio.devices.registry import DEVICES
-from xmodio.support.user_text import printable
+from xmodio.support.terminal_text import printable
 
 
 def doctor(

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING
 
 from xmodio.support import streams
-from xmodio.support.user_text import printable
+from xmodio.support.terminal_text import printable
 
 # rich takes as long to import as a plant to load, so only what needs it imports it.
 if TYPE_CHECKING:

@@ -1,4 +1,4 @@
-"""The one place where users' text comes in from files, and is made safe for terminals."""
+"""The one place where users' text comes in from files."""
 
 import codecs
 import os
@@ -69,12 +69,3 @@ def decode_as(data: bytes, name: str, encoding: str) -> str:
 def read_text(path: str | os.PathLike[str], limit: int, fallback: str) -> str:
     """Read a text file as an editor of any age may have saved it."""
     return decode(read_bytes(path, limit), str(path), fallback)
-
-
-def printable(text: str) -> str:
-    """Spell out control characters other than LF and tab, so that text cannot drive a terminal."""
-    if text.isprintable():  # as nearly every cell of a recording is
-        return text
-    return "".join(
-        c if c.isprintable() or c in "\n\t" else c.encode("unicode_escape").decode() for c in text
-    )

@@ -12,7 +12,7 @@ from xmodio.plant.values import format_range, format_value
 from xmodio.plant.views import PlantView, PointView, gaps_of
 from xmodio.support import clock
 from xmodio.support.durations import format_duration
-from xmodio.support.user_text import printable
+from xmodio.support.terminal_text import printable
 from xmodio.values import Quality
 
 _BARS = "▁▂▃▄▅▆▇█"

@@ -9,7 +9,7 @@ import attrs
 from xmodio.errors import FileFormatError
 from xmodio.protocol.multilab2.calls import os_name
 from xmodio.protocol.multilab2.codes import ANY_CARD
-from xmodio.support.user_text import printable
+from xmodio.support.terminal_text import printable
 
 _APOSTROPHE = re.compile(r"['‘’]")  # word processors curl them
 _HEX = re.compile(r"[0-9A-Fa-f]+")

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 
 import attrs
 
-from xmodio.support.user_text import printable
+from xmodio.support.terminal_text import printable
 
 Row: TypeAlias = Mapping[str, Any]
 
