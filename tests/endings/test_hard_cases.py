@@ -132,7 +132,8 @@ async def test_a_program_that_swallows_cancellation_is_safe_after_a_second_ctrl_
                     try:
                         await asyncio.sleep(100)
                     except asyncio.CancelledError:
-                        print("no", flush=True)
+                        # Not from here, where the next Ctrl-C would end the task.
+                        asyncio.get_running_loop().call_soon(lambda: print("no", flush=True))
         asyncio.run(main())
         """,
     )

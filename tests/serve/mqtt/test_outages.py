@@ -220,7 +220,7 @@ async def test_beside_a_plant_it_outlives_a_refusal_and_its_own_faults(
             await until(lambda: "refused the user name or password" in caplog.text)
             await plant.points["pump"].write(True)
             with monkeypatch.context() as patch:
-                patch.setattr(publisher, "fields", None)
+                patch.setattr(publisher, "fields_with_gaps", None)
                 broker.password_guard("plant", "right")
                 broker.reload()
                 await until(lambda: "the MQTT bridge failed: TypeError" in caplog.text)
