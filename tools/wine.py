@@ -10,6 +10,13 @@ import tempfile
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
+# It also keeps Wine's desktop open, so that no program meets that while it starts or closes.
+_KEEPER = """
+import ctypes, sys
+ctypes.WinDLL("user32").GetDesktopWindow()
+print(flush=True)
+sys.stdin.read()
+"""
 
 
 def windows_path(path):
@@ -50,7 +57,7 @@ class Wine:
         # The services inherit the first program's streams. They would keep a test's pipes open,
         # and stall once one is full: Wine's server writes pages whenever a pty hangs up.
         self._keeper = subprocess.Popen(
-            ["wine", "cmd"],
+            self.command("-c", _KEEPER),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,

@@ -48,6 +48,7 @@ def end_session():
             user32.SendMessageW(window, 0x16, 1, 0)
             os._exit(0)
         time.sleep(0.05)
+    print("no window", flush=True)
     os._exit(1)
 
 

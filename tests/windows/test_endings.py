@@ -28,9 +28,12 @@ from tests.endings.test_table import PROGRAM
     ],
 )
 async def test_the_outputs_end_safe(wine, runner, place, ending):
-    async with served_board() as rig:
-        done = await asyncio.to_thread(wine.run, PROGRAM, rig.url, runner, place, ending)
-    assert rig.switched() == ON_AND_OFF, done.stderr
+    for _ in range(2):  # on a busy machine, Wine has been seen to give a program no window
+        async with served_board() as rig:
+            done = await asyncio.to_thread(wine.run, PROGRAM, rig.url, runner, place, ending)
+        if "no window" not in done.stdout:
+            break
+    assert rig.switched() == ON_AND_OFF, done
     assert "safe value" not in done.stderr
 
 

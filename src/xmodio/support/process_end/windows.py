@@ -97,7 +97,7 @@ def _keep_window() -> None:
     kind = _WindowClass(procedure=ctypes.cast(procedure, ctypes.c_void_p), name=name)
     user32.RegisterClassW(ctypes.byref(kind))
     if not user32.CreateWindowExW(0, name, name, 0, 0, 0, 0, 0, None, None, None, None):
-        log.info("a log-off may not write the safe values: %s", _last_error())
+        log.warning("a log-off may not write the safe values: %s", _last_error())
         return
     message = wintypes.MSG()
     while user32.GetMessageW(ctypes.byref(message), None, 0, 0) > 0:
