@@ -1,4 +1,4 @@
-"""10 and 100 links in one process, each with 32 points at 10 Hz."""
+"""10 and 100 lines in one process, each with 32 points at 10 Hz."""
 
 import asyncio
 import contextlib
@@ -70,9 +70,9 @@ async def run(scale):
     ten, hundred = (in_a_fresh_process(links, max(0.5, 10 * scale)) for links in (10, 100))
     growth = {key: hundred[key] / max(ten[key], 1e-9) for key in ("cpu", "memory")}
     yield Result(
-        "100 links, 32 points each, at 10 Hz",
+        "100 lines, 32 points each, at 10 Hz",
         f"{describe(hundred)}; CPU {growth['cpu']:.1f} x, memory {growth['memory']:.1f} x",
-        f"10 links: {describe(ten)}",
+        f"10 lines: {describe(ten)}",
         "10 x at most, under 1% missed",
         max(growth.values()) <= 10 and max(ten["missed"], hundred["missed"]) < 0.01,
     )

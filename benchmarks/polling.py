@@ -14,6 +14,7 @@ from benchmarks.simulators import Simulators, cards
 
 ADDRESSES = [*range(0x20, 0x28), *range(0x38, 0x40)]
 WIRE_LIMIT = 16 * 10 / 19200 + 10 * 9 / 43000
+BLOCK = 25
 # Requests, each with the size of its reply.
 INPUTS = [("80 43", 2), ("40 90 44", 1), ("84 91", 6)]
 OUTPUTS = [("40 40 ff", 1), ("41 90 40 00", 1)]
@@ -66,6 +67,18 @@ async def cycles(modem, point, count, each_cycle=None):
     return statistics.median(times), statistics.mode(sizes), statistics.mean(sizes)
 
 
+async def side_by_side(ours, theirs, blocks):
+    """The median cycle of the poller and of pyserial. They take turns, so that noise hits both."""
+    polled, plain = [], []
+    async with xmodio.I2CModem.open(ours, timeout=1) as modem:
+        for _ in range(blocks):
+            plain.append(by_hand(theirs, INPUTS, BLOCK)[0])
+            async with three_cards(modem) as poller:
+                await poller.refresh()
+                polled.append((await cycles(modem, poller.points["level 3"], BLOCK))[0])
+    return statistics.median(polled), statistics.median(plain)
+
+
 async def square_wave(modem, point, edges):
     """The longest write, and the most exchanges that any write had to wait for."""
     start, longest, waited = time.perf_counter(), 0, 0
@@ -83,13 +96,13 @@ async def rig(scale):
     count = max(10, round(400 * scale))
     with Simulators({"timing": True}, {"timing": True}) as simulators:
         path, spare = simulators.ports
-        hand, _ = by_hand(spare, INPUTS, count)
+        idle, hand = await side_by_side(path, spare, max(1, count // BLOCK))
         both, both_size = by_hand(spare, INPUTS + OUTPUTS, count // 4)
         array, _ = by_hand(spare, INPUTS + OUTPUTS + HOUSEKEEPING, count // 4)
         async with xmodio.I2CModem.open(path, timeout=1) as modem, three_cards(modem) as poller:
             points = poller.points
             await poller.refresh()
-            idle, size, mean = await cycles(modem, points["level 3"], count)
+            _, size, mean = await cycles(modem, points["level 3"], count)
 
             async def change(cycle):
                 relay, valve = points["relay 1"], points["valve"]
@@ -102,16 +115,16 @@ async def rig(scale):
         edges = len(simulators.history(0x20)) - before
     yield Result(
         "Three cards, inputs fresh, outputs idle",
-        f"{idle * 1e3:.1f} ms, {idle / WIRE_LIMIT:.2f} x the wire; {size} bytes "
+        f"{idle * 1e3:.1f} ms, {idle / WIRE_LIMIT:.2f} x the line limit; {size} bytes "
         f"({mean:.2f} with read-back)",
-        f"pyserial {hand * 1e3:.1f} ms ({idle / hand:.2f} x), wire {WIRE_LIMIT * 1e3:.1f} ms",
-        "16 bytes, 1.20 x the wire, 1.05 x pyserial",
+        f"pyserial {hand * 1e3:.1f} ms ({idle / hand:.2f} x), line limit {WIRE_LIMIT * 1e3:.1f} ms",
+        "16 bytes, 1.20 x the line limit, 1.05 x pyserial",
         size <= 16 and idle <= 1.20 * WIRE_LIMIT and idle <= 1.05 * hand,
         {
             "TwinCAT's ten requests by pyserial": array * 1e3,
             "xmodio, both outputs changing": busy * 1e3,
             "xmodio, outputs idle": idle * 1e3,
-            "Wire limit, outputs idle": WIRE_LIMIT * 1e3,
+            "Line limit, outputs idle": WIRE_LIMIT * 1e3,
         },
     )
     yield Result(

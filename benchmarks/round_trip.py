@@ -54,7 +54,7 @@ async def run(scale):
         "One-byte I2C read, paced",
         f"{ours * 1e3:.2f} ms, {ours / blocking:.2f} x pyserial",
         f"pyserial {blocking * 1e3:.2f} ms, streams {streams * 1e3:.2f} ms, "
-        f"wire {WIRE_LIMIT * 1e3:.2f} ms",
+        f"line limit {WIRE_LIMIT * 1e3:.2f} ms",
         "1.10 x",
         ours <= 1.10 * blocking,
     )

@@ -5,30 +5,18 @@ Run `make test-windows` once before. The simulators run on Linux, and the rest u
 
 import argparse
 import asyncio
-import statistics
 import sys
 
-import xmodio
 from benchmarks import polling, results
 from benchmarks.simulators import Simulators
 
-BLOCK = 25
-
 
 async def measure(ours, theirs, blocks):
-    """They take turns, so that noise hits both."""
-    polled, by_hand = [], []
-    async with xmodio.I2CModem.open(ours, timeout=1) as modem:
-        for _ in range(blocks):
-            by_hand.append(polling.by_hand(theirs, polling.INPUTS, BLOCK)[0])
-            async with polling.three_cards(modem) as poller:
-                await poller.refresh()
-                polled.append((await polling.cycles(modem, poller.points["level 3"], BLOCK))[0])
-    cycle, baseline = statistics.median(polled), statistics.median(by_hand)
+    cycle, baseline = await polling.side_by_side(ours, theirs, blocks)
     return results.Result(
         "Three cards on a COM port, under Wine",
         f"{cycle * 1e3:.1f} ms, {cycle / baseline:.2f} x pyserial",
-        f"pyserial {baseline * 1e3:.1f} ms, wire {polling.WIRE_LIMIT * 1e3:.1f} ms",
+        f"pyserial {baseline * 1e3:.1f} ms, line limit {polling.WIRE_LIMIT * 1e3:.1f} ms",
         "1.10 x",
         cycle <= 1.10 * baseline,
     )
