@@ -251,7 +251,7 @@ class OutputRules(RuleBasedStateMachine):
     async def end(self):
         async with self.stack:
             self.ended, ended_at = True, self.now()
-            self.start("e0", True)  # it begins just after the end has
+            self.runner.get_loop().call_later(0.001, self.start, "e0", True)  # during the end
             await self.poller.__aexit__(None, None, None)
             assert {name: self.truth(name) for name in SAFE} == SAFE
             assert not self.truth("timed")
