@@ -75,7 +75,7 @@ def _report_unless_logged(loop: asyncio.AbstractEventLoop, context: dict[str, An
 def _woken_by_signals(loop: asyncio.AbstractEventLoop) -> Iterator[None]:
     """An idle selector loop sleeps through a signal that another thread gets, as on Windows."""
     receiver, sender = _wake_up_sockets()
-    loop.add_reader(receiver, receiver.recv, 4096)
+    loop.add_reader(receiver, _drain, receiver)
     previous = signal.set_wakeup_fd(sender.fileno(), warn_on_full_buffer=False)
     try:
         yield
@@ -83,9 +83,16 @@ def _woken_by_signals(loop: asyncio.AbstractEventLoop) -> Iterator[None]:
         signal.set_wakeup_fd(previous)
 
 
+def _drain(receiver: socket.socket) -> None:
+    # After a turn that an exception has cut short, the loop calls a reader twice.
+    with contextlib.suppress(BlockingIOError):
+        receiver.recv(4096)
+
+
 @functools.cache
 def _wake_up_sockets() -> tuple[socket.socket, socket.socket]:
     """Never closed: if Ctrl-C skips the clean-up, Python must not write to their successor."""
     receiver, sender = socket.socketpair()
+    receiver.setblocking(False)
     sender.setblocking(False)
     return receiver, sender

@@ -11,7 +11,7 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs interval 
 
 # An alarm times the Ctrl-C, and repeats it. The simulator is judged after each life.
 PROGRAM = """
-import asyncio, contextlib, faulthandler, logging, os, random, signal, sys, threading, time
+import asyncio, contextlib, logging, random, signal, sys
 import xmodio, xmodio.sim
 from xmodio.support.process_end import debts
 
@@ -22,6 +22,8 @@ def press(number, frame):
     global presses
     if presses and debts.owed():
         presses -= 1
+        if not presses:  # a further signal would wake a loop that is stuck
+            signal.setitimer(signal.ITIMER_REAL, 0)
         signal.getsignal(signal.SIGINT)(signal.SIGINT, frame)
 
 async def main(url):
@@ -47,22 +49,6 @@ def live(url):
     finally:
         presses = 0
 
-def judge():
-    if board.latches["E"] or board.latches["F"]:
-        print("left on in life", life, flush=True)
-
-def judge_a_stuck_life():
-    # Its outputs must be safe all the same, once the time for them is over.
-    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGALRM])
-    seen = None
-    while time.sleep(35) or seen != life:
-        seen = life
-    print("stuck in life", life, file=sys.stderr, flush=True)
-    faulthandler.dump_traceback()
-    judge()
-    os._exit(0)
-
-threading.Thread(target=judge_a_stuck_life, daemon=True).start()
 signal.signal(signal.SIGALRM, press)
 for life in range(int(sys.argv[2])):
     signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -72,7 +58,8 @@ for life in range(int(sys.argv[2])):
     presses = 0
     signal.setitimer(signal.ITIMER_REAL, 0)
     debts.finish(debts.owed())  # as the interpreter's exit would
-    judge()
+    if board.latches["E"] or board.latches["F"]:
+        print("left on in life", life)
 """
 
 
@@ -81,5 +68,3 @@ def test_ctrl_c_at_any_instant_leaves_nothing_on(runner):
     outcome = python("-c", PROGRAM, runner, os.environ.get("EXAMPLES", "150"))
     assert (outcome.code, outcome.out) == (0, ""), outcome.err
     assert "safe value" not in outcome.err
-    if "stuck in life" in outcome.err:
-        pytest.xfail(f"the outputs were safe, but the program did not end:\n{outcome.err}")

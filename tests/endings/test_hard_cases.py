@@ -324,3 +324,41 @@ async def test_a_stop_from_a_second_thread_is_finished_before_the_port_closes(ri
     rig.process.stdin.write(b"\n")
     outcome = await rig.outcome()
     assert (rig.switched(), outcome.code, outcome.err) == (ON_AND_OFF, 0, "")
+
+
+@pytest.mark.parametrize("runner", ["asyncio", "xmodio"])
+@pytest.mark.parametrize("presses", [2, 3])
+async def test_several_ctrl_c_within_one_turn_of_the_loop(rig, runner, presses):
+    await start(
+        rig,
+        f"""
+        def press():
+            for _ in range({presses}):
+                signal.raise_signal(signal.SIGINT)
+
+        async def main():
+            async with switched_on():
+                asyncio.get_running_loop().call_soon(press)
+                await asyncio.Event().wait()
+        {runner}.run(main())
+        """,
+    )
+    outcome = await rig.outcome()
+    assert (rig.switched(), outcome.code) == (ON_AND_OFF, -signal.SIGINT)
+
+
+async def test_an_exit_in_the_turn_in_which_a_signal_is_heard(rig):
+    await start(
+        rig,
+        """
+        async def main():
+            async with switched_on():
+                signal.signal(signal.SIGUSR1, lambda *_: None)
+                signal.raise_signal(signal.SIGUSR1)
+                asyncio.get_running_loop().call_soon(sys.exit, 7)
+                await asyncio.Event().wait()
+        xmodio.run(main())
+        """,
+    )
+    outcome = await rig.outcome()
+    assert (rig.switched(), outcome.code) == (ON_AND_OFF, 7)
