@@ -3,14 +3,17 @@
 import asyncio
 import contextlib
 import os
+import select
 import threading
+import types
 
 import pytest
 
 import xmodio
 from tests.rigs import board_rig
 from xmodio.sim import I2CModemSimulator, MCB537Simulator
-from xmodio.transport import serial_port, tcp
+from xmodio.transport import LineSettings, serial_port, tcp
+from xmodio.transport.urls import transport_for
 
 needs_proc = pytest.mark.skipif(not os.path.isdir("/proc/self/fd"), reason="counts descriptors")
 
@@ -210,3 +213,32 @@ async def test_a_port_that_takes_no_more_bytes_counts_as_lost_and_closes():
             await board.write_port("E", 1)
     os.close(master)
     os.close(slave)
+
+
+@pytest.mark.parametrize("scheme", ["", "serialx://"])
+def test_a_turn_that_ctrl_c_has_cut_short_does_not_lose_the_port(scheme):
+    """The next turn then calls the port's reader twice, and the second call finds nothing."""
+    device, host = os.openpty()
+    port, heard = transport_for(scheme + os.ttyname(host)), []
+    receiver = types.SimpleNamespace(data_received=heard.append, connection_lost=heard.append)
+
+    def interrupt():
+        raise KeyboardInterrupt
+
+    async def turns():
+        for _ in range(50):
+            await asyncio.sleep(0)
+
+    with contextlib.closing(asyncio.new_event_loop()) as loop:
+        loop.run_until_complete(port.open(LineSettings(19200), receiver))
+        loop.run_until_complete(turns())
+        os.write(device, b"x")
+        select.select([host], [], [])
+        loop.call_soon(interrupt)
+        with pytest.raises(KeyboardInterrupt):
+            loop.run_forever()
+        loop.run_until_complete(turns())
+        loop.run_until_complete(port.close())
+    os.close(device)
+    os.close(host)
+    assert heard == [b"x"]

@@ -11,6 +11,7 @@ import serial_asyncio
 
 from xmodio.transport import local_port
 from xmodio.transport.base import Forwarder, LineSettings
+from xmodio.transport.termios_format import tell_empty_from_hung_up
 
 
 class _Stream(serial_asyncio.SerialTransport):  # type: ignore[misc]
@@ -60,6 +61,7 @@ class Port(serial.Serial):
         self.bytesize, self.parity = actual.bytesize, actual.parity
         self.dtr, self.rts = actual.dtr, actual.rts
         self.open()
+        tell_empty_from_hung_up(self.fileno())
         if settings.parity != "N":
             local_port.check_parity(self.fileno(), actual)
         if sys.platform == "linux":

@@ -22,7 +22,7 @@ from xmodio.transport.base import (
 )
 
 if sys.platform != "win32":
-    from xmodio.transport.termios_format import KeptFormat
+    from xmodio.transport.termios_format import KeptFormat, tell_empty_from_hung_up
 
 # A bridge may report the rate that its divider really gives.
 _BAUD_TOLERANCE = 0.02
@@ -163,7 +163,9 @@ class SerialxTransport(AsyncioTransport):
                 if settings.parity != "N":
                     await in_thread(lambda: local_port.check_parity(stream.serial.fileno(), actual))
                 if sys.platform != "win32" and "://" not in self._path:
-                    self._restore_format = KeptFormat(self.name, stream.serial.fileno()).restore
+                    descriptor = stream.serial.fileno()
+                    await in_thread(lambda: tell_empty_from_hung_up(descriptor))
+                    self._restore_format = KeptFormat(self.name, descriptor).restore
         except Exception as error:  # serialx has several unrelated error types
             raise local_port.open_error(self.name, error) from error
         finally:

@@ -14,7 +14,7 @@ with contextlib.suppress(ImportError):  # nothing here is used without it
 assert sys.platform != "win32" or not TYPE_CHECKING  # mypy reads on for the others only
 
 log = logging.getLogger("xmodio.link")
-_CONTROL_FLAGS = 2
+_CONTROL_FLAGS, _SPECIAL_CHARACTERS = 2, 6
 
 
 class KeptFormat:
@@ -49,6 +49,16 @@ class KeptFormat:
             termios.tcsetattr(spare, termios.TCSANOW, self._wanted)
         os.close(spare)
         self._restoring = False
+
+
+def tell_empty_from_hung_up(descriptor: int) -> None:
+    """Both back ends leave VMIN at 0, where a read that finds nothing looks like a hang-up.
+
+    The loop makes such a read after a turn that Ctrl-C or `sys.exit()` has cut short.
+    """
+    flags = termios.tcgetattr(descriptor)
+    flags[_SPECIAL_CHARACTERS][termios.VMIN] = 1
+    termios.tcsetattr(descriptor, termios.TCSANOW, flags)
 
 
 def set_hang_up(descriptor: int, hang_up: bool) -> bool:
