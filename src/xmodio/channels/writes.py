@@ -14,6 +14,7 @@ import attrs
 from xmodio.channels.record import OutputRecord, Targets
 from xmodio.channels.script import Script
 from xmodio.errors import InterlockError, NotRunningError
+from xmodio.support import futures
 
 T = TypeVar("T")
 L = TypeVar("L")
@@ -240,7 +241,7 @@ class WriteQueue:
             try:
                 self._check(entry.write)
             except Exception as error:
-                entry.outcome.set_exception(error)
+                futures.fail(entry.outcome, error)
             else:
                 return True
         self._drop(entry)
@@ -253,11 +254,10 @@ class WriteQueue:
             raise NotRunningError(f"{write.what} was not sent: the program is ending")
 
     def _finish(self, entry: _Entry, result: Any, error: Exception | None) -> None:
-        if not entry.outcome.done():
-            if error is None:
-                entry.outcome.set_result(result)
-            else:
-                entry.outcome.set_exception(error)
+        if error is None:
+            futures.succeed(entry.outcome, result)
+        else:
+            futures.fail(entry.outcome, error)
         for follower in self.followers.of(entry.write.targets):
             follower.written(entry.write, error)
 

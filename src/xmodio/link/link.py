@@ -25,7 +25,7 @@ from xmodio.link.steps import Cause, Listen, Upset, ask
 from xmodio.link.wire import Wire
 from xmodio.link.witness import Recognise, Witness, show
 from xmodio.protocol.request import Request
-from xmodio.support import clock
+from xmodio.support import clock, futures
 from xmodio.transport.base import LineSettings, Transport, replays_first_release
 
 T = TypeVar("T")
@@ -252,14 +252,11 @@ class Link:
         return job
 
     def _refuse(self, job: Job, error: Exception) -> None:
-        def fail() -> None:
-            if not job.future.done():
-                job.future.set_exception(_not_sent(error, job.what))
-
         now = clock.now()
         self._refusals = self._refusals + 1 if now - self._refused_at < _BREATHER / 2 else 0
         self._refused_at = now
-        clock.call_later(_BREATHER * (self._refusals > _REFUSALS_IN_A_ROW), fail)
+        pause = _BREATHER * (self._refusals > _REFUSALS_IN_A_ROW)
+        clock.call_later(pause, futures.fail, job.future, _not_sent(error, job.what))
 
     def _start_if_idle(self) -> None:
         if self._steps is None:
@@ -280,12 +277,12 @@ class Link:
                 else:
                     step = self._steps.send(outcome)
             except StopIteration as stop:
-                if self._job is not None and not self._job.future.done():
-                    self._job.future.set_result(stop.value)
+                if self._job is not None:
+                    futures.succeed(self._job.future, stop.value)
             except Exception as error:
                 self._witness.forget()  # the next error may have another cause
-                if self._job is not None and not self._job.future.done():
-                    self._job.future.set_exception(error)
+                if self._job is not None:
+                    futures.fail(self._job.future, error)
             else:
                 if self._port.down is None:
                     self._wire.start(step)

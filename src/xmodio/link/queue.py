@@ -5,6 +5,7 @@ import collections
 from typing import Any
 
 from xmodio.channels import Script
+from xmodio.support import futures
 
 CAPACITY = 10_000
 _WRITES_IN_A_ROW = 4
@@ -57,5 +58,4 @@ class JobQueue:
         """End a job that has not started."""
         if job in self._writes or job in self._reads:
             self.discard(job)
-            if not job.future.done():
-                job.future.set_exception(error)
+            futures.fail(job.future, error)

@@ -13,7 +13,7 @@ from xmodio.channels.channel import write_for
 from xmodio.channels.writes import Origin, Write
 from xmodio.errors import InterlockError, NotRunningError, OutputLostError, XmodioError
 from xmodio.polling.switch import Switch
-from xmodio.support import clock
+from xmodio.support import clock, futures
 
 log = logging.getLogger("xmodio.polling")
 
@@ -33,7 +33,7 @@ class Interlock:
         self._names = " and ".join(repr(member.name) for member in members)
         # Since when each member has certainly been off.
         self._off_since: dict[Switch, float] = {}
-        self._lock, self._news = asyncio.Lock(), asyncio.Event()
+        self._lock, self._news = asyncio.Lock(), futures.Event()
         self._run = object()
         self._watching = self._tripped = False
         self._looking: asyncio.Handle | None = None
@@ -55,7 +55,7 @@ class Interlock:
     def end(self) -> None:
         self._off_since.clear()
         # The next run may be on another loop.
-        self._lock, self._news = asyncio.Lock(), asyncio.Event()
+        self._lock, self._news = asyncio.Lock(), futures.Event()
         for member in self.members:
             writes = member.channel.source.line.writes
             writes.guards.remove(self, [member.record])

@@ -20,7 +20,7 @@ from xmodio.polling.ageing import Ageing
 from xmodio.polling.feed import Feed
 from xmodio.polling.polled import Polled
 from xmodio.polling.timetable import Turn, choose
-from xmodio.support import clock
+from xmodio.support import clock, futures
 
 log = logging.getLogger("xmodio.polling")
 
@@ -274,8 +274,7 @@ class Scheduler:
             left.difference_update(turns)
             if not left:
                 self._refreshes.pop(future, None)
-                if not future.done():
-                    future.set_result(None)
+                futures.succeed(future, None)
 
     def _review(self) -> None:
         self._reviewed, self._has_urgent = True, any(p.urgent for p in self._sources.values())

@@ -1,12 +1,11 @@
 """Hands readings to subscribers, none of whom can delay the poller."""
 
-import asyncio
 import collections
 import weakref
 from collections.abc import Callable
 from typing import Generic, Self, TypeAlias, TypeVar
 
-from xmodio.support import checks
+from xmodio.support import checks, futures
 
 T = TypeVar("T")
 
@@ -25,11 +24,11 @@ def changes_only(item: object, changed: bool) -> bool:
 class Mailbox(Generic[T]):
     """`awaited` keeps a mailbox alive while a task waits on it, and that task with it."""
 
-    def __init__(self, size: int, wants: Selector[T], awaited: set[asyncio.Event]) -> None:
+    def __init__(self, size: int, wants: Selector[T], awaited: set[futures.Event]) -> None:
         self.missed = 0
         self._wants, self._awaited = wants, awaited
         self._items: collections.deque[T] = collections.deque(maxlen=size)
-        self._ready = asyncio.Event()
+        self._ready = futures.Event()
         self._ended = False
 
     async def get(self) -> T:
@@ -86,7 +85,7 @@ class Subscribers(Generic[T]):
 
     def __init__(self) -> None:
         self.references: list[weakref.ref[Mailbox[T]]] = []
-        self._awaited: set[asyncio.Event] = set()
+        self._awaited: set[futures.Event] = set()
 
     def add(self, buffer: int, wants: Selector[T], ended: bool) -> Subscription[T]:
         mailbox = Mailbox(checks.integer("buffer", buffer, 1, 10_000_000), wants, self._awaited)

@@ -11,7 +11,7 @@ from xmodio.channels.channel import drive_of
 from xmodio.channels.writes import Origin, Write
 from xmodio.errors import NotRunningError, XmodioError
 from xmodio.polling.duty import Duty
-from xmodio.support import clock
+from xmodio.support import clock, futures
 
 log = logging.getLogger("xmodio.polling")
 
@@ -179,8 +179,7 @@ class Switch:
         self._disarm()
         waiters, self._waiters = self._waiters, set()
         for waiter in waiters:
-            if not waiter.done():
-                waiter.set_result(completed)
+            futures.succeed(waiter, completed)
 
     def _report_failure(self, error: Exception) -> None:
         self._late_at = self._due_at

@@ -11,6 +11,8 @@ import sys
 import time
 from collections.abc import AsyncIterator, Callable, Iterator
 
+from xmodio.support import futures
+
 _FINE_ENOUGH = 1e-4
 # Rounding may leave a timer this far short of its time.
 _SLACK = 1e-7
@@ -80,7 +82,7 @@ def call_later(delay: float, callback: Callable[..., object], *arguments: object
 
 async def sleep_until(when: float) -> None:
     """Return once `now()` has reached `when`. Always yields to the loop."""
-    rung = asyncio.Event()
+    rung = futures.Event()
     timer = Timer(when, rung.set)
     try:
         await rung.wait()

@@ -8,6 +8,8 @@ from typing import Any, TypeVar
 
 import anyio
 
+from xmodio.support import futures
+
 T = TypeVar("T")
 
 
@@ -65,17 +67,16 @@ def in_thread(function: Callable[[], T]) -> asyncio.Future[T]:
     loop = asyncio.get_running_loop()
     future: asyncio.Future[T] = loop.create_future()
 
-    def settle(setter: Callable[[Any], None], outcome: object) -> None:
+    def settle(setter: Callable[[Any, Any], None], outcome: object) -> None:
         thread.join()
-        if not future.done():
-            setter(outcome)
+        setter(future, outcome)
 
     def work() -> None:
-        outcome: tuple[Callable[[Any], None], object]
+        outcome: tuple[Callable[[Any, Any], None], object]
         try:
-            outcome = future.set_result, function()
+            outcome = futures.succeed, function()
         except Exception as error:
-            outcome = future.set_exception, error
+            outcome = futures.fail, error
         with contextlib.suppress(RuntimeError):  # the loop has closed meanwhile
             loop.call_soon_threadsafe(settle, *outcome)
 

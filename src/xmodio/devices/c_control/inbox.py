@@ -1,6 +1,5 @@
 """What a running program has sent, until the user takes it."""
 
-import asyncio
 import contextlib
 import math
 from collections.abc import Callable
@@ -8,7 +7,7 @@ from collections.abc import Callable
 from xmodio.errors import PortError, ProtocolError, ReplyTimeoutError, XmodioError
 from xmodio.link.link import Link
 from xmodio.link.witness import show
-from xmodio.support import clock
+from xmodio.support import clock, futures
 
 CAPACITY = 1 << 16
 _SILENCE = 0.25
@@ -23,7 +22,7 @@ class Inbox:
         self._data = bytearray()
         self._gap: XmodioError | None = None
         self._ignore_until = -math.inf
-        self._arrived = asyncio.Event()
+        self._arrived = futures.Event()
 
     def add(self, data: bytes) -> None:
         if self.ignoring:
@@ -82,4 +81,4 @@ class Inbox:
 
     def _wake(self) -> None:
         self._arrived.set()
-        self._arrived = asyncio.Event()
+        self._arrived = futures.Event()
