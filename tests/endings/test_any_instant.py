@@ -16,7 +16,7 @@ import xmodio, xmodio.sim
 from xmodio.support.process_end import debts
 
 logging.getLogger("asyncio").disabled = True
-dice, presses = random.Random(1), 0
+dice, presses, switched = random.Random(1), 0, 0
 
 def press(number, frame):
     global presses
@@ -29,6 +29,7 @@ def press(number, frame):
 async def main(url):
     global presses
     async with xmodio.MCB537.open(url, timeout=30) as board:
+        await board.read_back("E")  # the first contact takes longer than all the rest
         async with xmodio.Poller(safe_timeout=30) as poller:
             presses = dice.randint(1, 3)
             signal.setitimer(signal.ITIMER_REAL, dice.uniform(1e-5, 4e-3), dice.uniform(1e-4, 1e-3))
@@ -60,6 +61,9 @@ for life in range(int(sys.argv[2])):
     debts.finish(debts.owed())  # as the interpreter's exit would
     if board.latches["E"] or board.latches["F"]:
         print("left on in life", life)
+    switched += bool(board.history)
+if not switched:
+    print("no life lasted until an output was on")
 """
 
 
