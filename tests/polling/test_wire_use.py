@@ -6,10 +6,11 @@ import itertools
 import pytest
 
 import xmodio
+import xmodio.driver
 from tests.rigs import board_rig, latches, modem_rig
 from tests.support import bytes_moved, requests_seen
 from xmodio.devices.mcb537 import planning
-from xmodio.sim import PCF8574Model
+from xmodio.sim import I2CModemSimulator, PCF8574Model
 
 pytestmark = pytest.mark.virtual_time
 
@@ -204,3 +205,50 @@ async def test_the_budget_needs_no_open_port():
         poller.add(str(channel), xmodio.PCF8591(modem, 0x48).input(channel), period=0)
     (budget,) = poller.budget()
     assert (budget.line, round(budget.load, 2), budget.periods["door"]) == ("COM99", 0.25, 0.01)
+
+
+async def test_the_next_card_is_asked_before_the_values_are_handed_out():
+    async with modem_rig(timing=True) as rig, three_cards(rig, readback=3600) as poller:
+        await poller.refresh()
+        await anext(poller.points["level 3"].updates())
+        requests_seen(rig.sim)
+        sent, lead = bytes_moved(rig.modem), []
+
+        def note(value):
+            lead.append(bytes_moved(rig.modem) - sent)
+            return len(lead) == 2
+
+        await poller.points["switch 0"].wait_for(note)
+        # The switches' reply, and the analog card's control byte with its frame.
+        assert lead == [0, 2 + 3]
+
+
+async def test_a_snapshot_is_decoded_before_its_driver_fetches_again():
+    class Reusing(xmodio.driver.Chip):
+        addresses = (range(0x48, 0x49),)
+
+        def levels(self):
+            buffer = []
+
+            def read():
+                buffer.clear()
+                buffer.extend((yield from self._bus.read(self.address, 1)))
+                return buffer
+
+            return self._input("levels", int, xmodio.driver.Query(read, 0.003), lambda got: got[0])
+
+    port = I2CModemSimulator(timing=True).transport()
+    async with xmodio.I2CModem.open(port) as modem, xmodio.Poller() as poller:
+        updates = poller.add("levels", Reusing(modem, 0x48).levels(), period=0).updates()
+        assert [(await anext(updates)).quality for _ in range(5)] == ["good"] * 5
+
+
+async def test_a_due_point_waits_for_one_slow_fetch_at_period_0_and_not_for_two():
+    async with modem_rig(timing=True, driver={"timeout": 1}) as rig, xmodio.Poller() as poller:
+        poller.add("level", rig.analog.input(0), period=0)
+        poller.add("door", rig.switches.pin(0), period=1)
+        await asyncio.sleep(0.85)
+        rig.sim.faults.delay("reply", 0.16)
+        await asyncio.sleep(0.02)
+        updates = poller.updates()
+        assert [(await anext(updates))[0].name for _ in range(2)] == ["level", "door"]

@@ -1,6 +1,7 @@
 """Channels, and the sources that serve them."""
 
 import contextlib
+import functools
 import math
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
@@ -27,6 +28,12 @@ class Line(Runner, Protocol):
 
     def asked_at(self) -> float:
         """When the latest exchange began."""
+
+    def is_free(self) -> bool:
+        """From a script: whether it may go on with other work, as if that had queued behind it."""
+
+    def after_sending(self, work: Callable[[], None]) -> None:
+        """From a script: do this once the next request is on its way, or there is none."""
 
     async def run(self, script: Script[T], what: str, *, urgent: bool = False) -> T: ...
 
@@ -128,7 +135,7 @@ class Channel(Generic[T]):
 
         def decoded(script: Script[Any]) -> Script[T | Later | None]:
             snapshot = yield from script
-            return snapshot if isinstance(snapshot, Later) else value_in(self, snapshot)
+            return snapshot if isinstance(snapshot, Later) else decoder_of(self)(snapshot)
 
         (fetch,) = self.source.plan([self])
         line, what = self.source.line, f"read of {self.name}"
@@ -152,16 +159,19 @@ def drive_of(channel: Channel[T]) -> Drive[T]:
     return channel.drive
 
 
-def value_in(channel: Channel[T], snapshot: Any) -> T | None:
-    """A channel's value after its fetch. Call it from the script, before another can run."""
-    if channel.decode is None:
-        return recorded_value(channel)
-    value = channel.decode(snapshot)
-    if channel.drive is None:
-        return value
-    at = channel.source.line.asked_at()
-    for record, actual in zip(channel.drive.records, channel.drive.encode(value), strict=True):
-        record.shown(actual, at)
+def decoder_of(channel: Channel[T]) -> Callable[[Any], T | None]:
+    """Gives the value in a snapshot. For an output, use it before another script runs."""
+    if channel.drive is None and channel.decode is not None:
+        return channel.decode
+    return functools.partial(_output_in, channel)
+
+
+def _output_in(channel: Channel[T], snapshot: Any) -> T | None:
+    if channel.decode is not None:
+        drive, at = drive_of(channel), channel.source.line.asked_at()
+        shown = drive.encode(channel.decode(snapshot))
+        for record, actual in zip(drive.records, shown, strict=True):
+            record.shown(actual, at)
     return recorded_value(channel)
 
 

@@ -82,6 +82,7 @@ class Link:
         self.writes = WriteQueue(self)
         self._job: Job | None = None
         self._steps: Script[Any] | None = None
+        self._after_sending: list[Callable[[], None]] = []
         self._idle: asyncio.Future[None] | None = None
         self._refusals, self._refused_at = 0, -math.inf
         # The port is open while its owner wants it, or someone holds it.
@@ -152,6 +153,15 @@ class Link:
             lambda future: self._abandon(job) if future.cancelled() else None
         )
         return job.future
+
+    def is_free(self) -> bool:
+        """From a script: whether it may go on with other work, as if that had queued behind it."""
+        in_order = self._recovery.upset is None and self._port.down is None
+        return in_order and self._idle is None and self._queue.is_empty
+
+    def after_sending(self, work: Callable[[], None]) -> None:
+        """From a script: do this once the next request is on its way, or there is none."""
+        self._after_sending.append(work)
 
     @property
     def connected(self) -> bool:
@@ -286,12 +296,15 @@ class Link:
             else:
                 if self._port.down is None:
                     self._wire.start(step)
-                    return
+                    break
                 outcome = PortError(self._port.down)
                 continue
             self._job = self._steps = outcome = None
-        if self._idle is not None and not self._idle.done():
-            self._idle.set_result(None)
+        else:
+            if self._idle is not None:
+                futures.succeed(self._idle, None)
+        while self._after_sending:
+            self._after_sending.pop(0)()
 
     def _start_next(self) -> bool:
         upset = self._recovery.upset

@@ -30,7 +30,7 @@ class Port:
         on_reopened: Callable[[], None],
     ) -> None:
         self._transport, self._settings = transport, settings
-        self._on_data, self._on_down, self._on_reopened = on_data, on_down, on_reopened
+        self.data_received, self._on_down, self._on_reopened = on_data, on_down, on_reopened
         self.down: str | None = f"{transport.name}: is not open; use `async with`"
         self._reopening: asyncio.Task[None] | None = None
         self._hurried = asyncio.Event()
@@ -75,9 +75,6 @@ class Port:
         """Go on reopening after someone has cancelled all tasks."""
         if self.down is not None and self._reopening is not None and self._reopening.cancelled():
             self._start_reopening()
-
-    def data_received(self, data: bytes) -> None:
-        self._on_data(data)
 
     def connection_lost(self, error: Exception | None) -> None:
         self._lost_while_opening = f" ({error})" if error else ""

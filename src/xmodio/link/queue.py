@@ -26,6 +26,10 @@ class JobQueue:
         self._reads: collections.deque[Job] = collections.deque()
         self._streak = 0
 
+    @property
+    def is_empty(self) -> bool:
+        return not (self._writes or self._reads)
+
     def add(self, job: Job) -> bool:
         """Queue a job, unless there are too many of its kind."""
         jobs = self._writes if job.urgent else self._reads

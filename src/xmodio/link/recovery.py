@@ -57,8 +57,16 @@ class Recovery:
                 elif recovering:
                     self._require_in_step()
                     outcome = yield from self._exchange(step)
-                else:
-                    outcome = yield from self._exchange_with_retries(step)
+                else:  # without a generator of its own, which the line would wait for
+                    if self.upset is not None:
+                        yield from self.get_in_step()
+                    try:
+                        outcome = yield step
+                    except Exception as error:
+                        outcome = yield from self._repeat(step, error)
+                    self._wire.answered = True
+                    if self._witness.heard:
+                        self._witness.forget()
             except Exception as error:
                 resume, outcome = script.throw, error
 
@@ -101,29 +109,26 @@ class Recovery:
         if self.upset is not None:
             raise ProtocolError(f"{self._wire.name}: the line keeps failing. Check it for noise")
 
-    def _exchange_with_retries(self, request: Request[T]) -> Script[T]:
-        if self.upset is not None:
-            yield from self.get_in_step()
-        try:
-            reply = yield from self._exchange(request)
-        except XmodioError as error:
-            reply = yield from self._retry(
-                error, request.repeatable, lambda: self._exchange(request), self.get_in_step
-            )
-        self._wire.answered = True
-        if self._witness.heard:
-            self._witness.forget()
-        return reply
+    def _repeat(self, request: Request[T], error: Exception) -> Script[T]:
+        self._note_failure(request, error)
+        if not isinstance(error, XmodioError):
+            raise error
+        return self._retry(
+            error, request.repeatable, lambda: self._exchange(request), self.get_in_step
+        )
 
     def _exchange(self, request: Request[T]) -> Script[T]:
         try:
             reply: T = yield request
         except Exception as error:
-            if not isinstance(error, DeviceError) or isinstance(error, NotUnderstoodError):
-                self.upset = Upset(Cause.FAILED, request, bytes(self._wire.received))
-                log.debug("%s", error)
+            self._note_failure(request, error)
             raise
         return reply
+
+    def _note_failure(self, request: Request[Any], error: Exception) -> None:
+        if not isinstance(error, DeviceError) or isinstance(error, NotUnderstoodError):
+            self.upset = Upset(Cause.FAILED, request, bytes(self._wire.received))
+            log.debug("%s", error)
 
     def _retry(
         self,

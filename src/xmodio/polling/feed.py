@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from xmodio.channels import Channel
-from xmodio.channels.channel import value_in
+from xmodio.channels.channel import decoder_of
 from xmodio.errors import NotRunningError, OutputLostError
 from xmodio.polling.ageing import Ageing
 from xmodio.polling.conditioning import Conditioning
@@ -38,7 +38,7 @@ class Feed:
         self.subscribers: Subscribers[Reading[Any]] = Subscribers()
         self.waiters: dict[asyncio.Future[Reading[Any]], Callable[[Any], object]] = {}
         self.ended = False
-        self._everyone = everyone
+        self._everyone, self._decode = everyone, decoder_of(channel)
         self._now = channel.source.line.now
         self._value: Any = None
         self._announced: Any = None
@@ -61,7 +61,7 @@ class Feed:
         if self.ended:
             return True
         try:
-            raw = value_in(self.channel, snapshot)
+            raw = self._decode(snapshot)
             if raw is None:
                 self.forget()
                 return True

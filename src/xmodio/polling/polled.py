@@ -1,7 +1,7 @@
 """A source with its points, and the plans for reading them."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from xmodio.channels import Channel, Fetch, Source
 from xmodio.polling.ageing import Ageing
@@ -10,7 +10,14 @@ from xmodio.polling.timetable import Rota, Turn
 
 _PLANS_KEPT = 64
 
-Plan: TypeAlias = Sequence[tuple[Fetch, Sequence[Feed]]]
+
+class Step(NamedTuple):
+    fetch: Fetch
+    feeds: Sequence[Feed]
+    inputs_only: bool
+
+
+Plan: TypeAlias = Sequence[Step]
 
 
 class Polled(Rota):
@@ -42,15 +49,15 @@ class Polled(Rota):
 
     def plan(self, turns: tuple[Turn, ...]) -> Plan:
         """Raises whatever a faulty driver makes it raise."""
-        if turns not in self._plans:
+        if (plan := self._plans.get(turns)) is None:
             if len(self._plans) >= _PLANS_KEPT:
                 self._plans.clear()
-            self._plans[turns] = self._make_plan(turns)
-        return self._plans[turns]
+            plan = self._plans[turns] = self._make_plan(turns)
+        return plan
 
     def fetches_if_any(self, turns: Iterable[Turn]) -> list[Fetch]:
         try:
-            return [fetch for fetch, _ in self._make_plan(turns)]
+            return [step.fetch for step in self._make_plan(turns)]
         except Exception:  # polling runs into it too, and reports it
             return []
 
@@ -64,7 +71,7 @@ class Polled(Rota):
             if not (fetch.wire_time >= 0 and fetch.wait_time >= 0):
                 raise ValueError(f"the driver of {self.source.name} plans with a negative time")
             feeds = [feed for channel in fetch.channels for feed in users.pop(channel, ())]
-            plan.append((fetch, feeds))
+            plan.append(Step(fetch, feeds, not any(feed.channel.writable for feed in feeds)))
         if users:
             name = next(iter(users)).name
             raise LookupError(f"the driver of {self.source.name} plans no read of {name}")

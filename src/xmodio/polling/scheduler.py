@@ -1,24 +1,22 @@
 """Polls the points of one line.
 
-It has no task: each fetch delivers its values and queues the next from within the line's script.
-So the line never waits for a task switch, and nobody's `cancel` can end the polling.
+It has no task: the next fetch is chosen and begun from within the line's script. So the line never
+waits for a task switch, and nobody's `cancel` can end the polling.
 """
 
 import asyncio
-import collections
-import functools
 import logging
 import math
 import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from xmodio.channels import Fetch, Later, Line, Script, Source
-from xmodio.errors import DeviceError, NoAcknowledgeError, WatchdogError
+from xmodio.channels import Later, Line, Script, Source
 from xmodio.polling import budget
 from xmodio.polling.ageing import Ageing
 from xmodio.polling.feed import Feed
 from xmodio.polling.polled import Polled
+from xmodio.polling.round import Round
 from xmodio.polling.timetable import Turn, choose
 from xmodio.support import clock, futures
 
@@ -27,21 +25,6 @@ log = logging.getLogger("xmodio.polling")
 _CLOCK_SLACK = 1e-7
 # What a fetch may take beyond its time on the wire.
 _OVERHEAD = 0.001
-
-
-class _Round:
-    """One poll of a source's due turns."""
-
-    def __init__(
-        self, polled: Polled, turns: tuple[Turn, ...], refreshes: list[asyncio.Future[None]]
-    ) -> None:
-        self.polled, self.turns, self.refreshes = polled, turns, refreshes
-        self.steps: collections.deque[tuple[Fetch, Sequence[Feed]]] = collections.deque()
-        # The rest of the first step, if that has begun, and its start on both clocks.
-        self.rest: Callable[[], Script[Any]] | None = None
-        self.asked = (0.0, 0.0)
-        self.failure: Exception | None = None
-        self.answered = self.late = self.gave_way = False
 
 
 class Scheduler:
@@ -53,9 +36,11 @@ class Scheduler:
         self._kept_clear: dict[object, float] = {}
         self._budget: budget.LineBudget | None = None
         self._overloaded = self._too_slow = self._running = self._reviewed = False
-        self._epoch = 0.0
-        self._round: _Round | None = None
-        self._parked: dict[Polled, _Round] = {}
+        self._now, self._epoch = line.now, 0.0
+        self._round: Round | None = None
+        # A fetch that has ended, with its snapshot and time, whose points have yet to hear of it.
+        self._put_off: tuple[Round, Any, float] | None = None
+        self._parked: dict[Polled, Round] = {}
         self._job: asyncio.Future[None] | None = None
         self._timer: clock.Timer | None = None
         self._refreshes: dict[asyncio.Future[None], set[Turn]] = {}
@@ -102,7 +87,8 @@ class Scheduler:
         return self._budget
 
     def start(self) -> None:
-        self._running, self._epoch = True, clock.now()
+        self._now = clock.reader(asyncio.get_running_loop())
+        self._running, self._epoch = True, self._now()
         self._make_all_due()
 
     def stop(self) -> None:
@@ -150,6 +136,15 @@ class Scheduler:
         self._timer = clock.call_at(when, self._go_on)
 
     def _go_on(self) -> None:
+        if (current := self._next_fetch()) is not None:
+            self._queue(current)
+
+    def _queue(self, current: Round) -> None:
+        self._job = self.line.submit(self._poll(current), f"poll of {current.polled.source.name}")
+        self._job.add_done_callback(self._job_ended)
+
+    def _next_fetch(self) -> Round | None:
+        """The round whose next step may start now, if there is one."""
         if self._timer is not None:
             self._timer.cancel()
             self._timer = None
@@ -159,29 +154,26 @@ class Scheduler:
         if current is not None and self._has_urgent and not current.polled.urgent:
             self._park(current, -math.inf)  # it goes on at once, unless a counter is due
         current = self._round = self._round or self._next_round()
-        if current is None or self._gives_way(current):
-            return
-        self._job = self.line.submit(self._fetch(current), f"poll of {current.polled.source.name}")
-        self._job.add_done_callback(functools.partial(self._job_ended, current))
+        return None if current is None or self._gives_way(current) else current
 
-    def _gives_way(self, current: _Round) -> bool:
+    def _gives_way(self, current: Round) -> bool:
         """Wait for the end of a pulse, but only once for each fetch, so that none starves."""
         if self._kept_clear and not current.gave_way:
             needed_at = min(self._kept_clear.values())
-            if needed_at < self.line.now() + current.steps[0][0].wire_time + _OVERHEAD:
+            if needed_at < self._now() + current.steps[0].fetch.wire_time + _OVERHEAD:
                 current.gave_way = True
                 self._go_on_at(needed_at + _OVERHEAD / 10)
                 return True
         current.gave_way = False
         return False
 
-    def _park(self, current: _Round, until: float) -> None:
+    def _park(self, current: Round, until: float) -> None:
         polled, self._round = current.polled, None
         if polled.turns:
             polled.resumes_at, self._parked[polled] = until, current
 
-    def _next_round(self) -> _Round | None:
-        now = self.line.now() + _CLOCK_SLACK
+    def _next_round(self) -> Round | None:
+        now = self._now() + _CLOCK_SLACK
         while True:
             polled, next_due = choose(self._sources.values(), now)
             if polled is None:
@@ -191,84 +183,83 @@ class Scheduler:
             if polled.resumes_at is not None:
                 polled.resumes_at = None
                 return self._parked.pop(polled)
-            current = _Round(polled, polled.take(now, self._epoch), list(self._refreshes))
-            try:
-                current.steps.extend(polled.plan(current.turns))
-            except Exception as error:
-                self._fail(current, error, everything=True)
-                self._finish(current)
-            else:
+            current = Round(polled, polled.take(now, self._epoch), tuple(self._refreshes))
+            if current.steps:
                 return current
+            self._finish(current, now)
 
-    def _fetch(self, current: _Round) -> Script[None]:
-        line, script = self.line, current.rest
-        if script is None:
-            script, current.asked = current.steps[0][0].script, (line.now(), time.time())
-        previous_exchange, failure = line.asked_at(), None
-        try:
-            snapshot = yield from script()
-        except Exception as error:
-            snapshot, failure = None, error
-        if current is self._round:
-            self._take(current, snapshot, failure)
-            if line.asked_at() > previous_exchange:
-                self._go_on()
-            else:  # without an exchange nothing has given the loop a turn
-                self._go_on_at(line.now())
+    def _poll(self, current: Round | None) -> Script[None]:
+        """One fetch after the other, until nothing is due or someone else needs the line."""
+        line = self.line
+        while current is not None:
+            script = current.rest
+            if script is None:
+                script, current.asked = current.steps[0].fetch.script, (self._now(), time.time())
+            previous_exchange, failure = line.asked_at(), None
+            try:
+                snapshot = yield from script()
+            except Exception as error:
+                snapshot, failure = None, error
+            if self._put_off is not None:
+                self._catch_up()
+            if current is not self._round:
+                return
+            if line.asked_at() <= previous_exchange:  # nothing has given the loop a turn
+                self._take(current, snapshot, failure)
+                self._go_on_at(self._now())
+                return
+            if failure is None and current.is_routine and not isinstance(snapshot, Later):
+                current = self._next_fetch_first(current, snapshot)
+            else:
+                self._take(current, snapshot, failure)
+                current = self._next_fetch()
+            if current is not None and not line.is_free():
+                self._catch_up()
+                self._queue(current)
+                return
 
-    def _job_ended(self, current: _Round, job: asyncio.Future[None]) -> None:
+    def _next_fetch_first(self, current: Round, snapshot: Any) -> Round | None:
+        """Hand the values to their points while the next request is on its way."""
+        now = self._now()
+        self._round, self._put_off = None, (current, snapshot, now)
+        current.polled.requeue(current.turns, now)
+        following = self._next_fetch()
+        if following is None or following.polled.source is current.polled.source:
+            self._catch_up()  # a driver's next fetch may change what its snapshot means
+        else:
+            self.line.after_sending(self._catch_up)
+        return following
+
+    def _catch_up(self) -> None:
+        if self._put_off is not None:
+            (current, snapshot, now), self._put_off = self._put_off, None
+            current.deliver(snapshot, now)
+            self._finish(current, now)
+
+    def _job_ended(self, job: asyncio.Future[None]) -> None:
         error = None if job.cancelled() else job.exception()
-        if isinstance(error, Exception) and current is self._round:  # the line has refused it
-            self._take(current, None, error)
+        if isinstance(error, Exception) and job is self._job and self._round is not None:
+            self._take(self._round, None, error)  # the line has refused it
             self._go_on()
 
-    def _take(self, current: _Round, snapshot: Any, failure: Exception | None) -> None:
-        now, current.rest = self.line.now(), None
+    def _take(self, current: Round, snapshot: Any, failure: Exception | None) -> None:
+        now = self._now()
         if failure is not None:
-            self._fail(current, failure, _whole_device_fails(failure))
+            current.fail(failure)
         elif isinstance(snapshot, Later):
             current.rest = snapshot.script
             self._park(current, now + snapshot.seconds)
-            return
         else:
-            current.answered = True
-            asked_at, timestamp = current.asked
-            for feed in current.steps.popleft()[1]:
-                if not feed.polled(snapshot, asked_at, timestamp, now):
-                    current.late = True
-            for turn in current.turns:
-                turn.note_latency(now - asked_at)
+            current.deliver(snapshot, now)
         if not current.steps:
             self._round = None
-            self._finish(current)
+            self._finish(current, now)
 
-    @staticmethod
-    def _fail(current: _Round, error: Exception, everything: bool) -> None:
-        current.failure = error
-        if everything:
-            current.answered = False
-            current.steps.clear()
-        for feed in current.polled.all_feeds() if everything else current.steps.popleft()[1]:
-            feed.fail(error)
-
-    def _finish(self, current: _Round) -> None:
-        polled, now = current.polled, self.line.now()
-        if current.answered:
-            if polled.failures:
-                log.info("%s: %s works again", self.line.name, polled.source.name)
-            polled.answered(current.turns, now)
-        else:
-            if not polled.failures:
-                log.warning("%s is failing: %s", polled.source.name, current.failure)
-            polled.failed(now)
-        again, polled.was_late = current.late and not polled.was_late, current.late
-        if not again:
+    def _finish(self, current: Round, now: float) -> None:
+        if current.finish(now) and current.refreshes:
             self._note_tried(current.turns, current.refreshes)
-        for turn in current.turns if again else ():
-            if turn in polled.feeds:
-                polled.poll_by(turn)
 
-    def _note_tried(self, turns: Sequence[Turn], refreshes: list[asyncio.Future[None]]) -> None:
+    def _note_tried(self, turns: Sequence[Turn], refreshes: Sequence[asyncio.Future[None]]) -> None:
         for future in refreshes:
             left = self._refreshes.get(future, set())
             left.difference_update(turns)
@@ -290,9 +281,3 @@ class Scheduler:
                 100 * load,
             )
         self._overloaded = load > 1
-
-
-def _whole_device_fails(error: Exception) -> bool:
-    """A plain refusal concerns the one request; the device may well answer the others."""
-    refusal = isinstance(error, DeviceError)
-    return not refusal or isinstance(error, NoAcknowledgeError | WatchdogError)

@@ -3,7 +3,7 @@
 import heapq
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TypeAlias, TypeVar
 
 _FIRST_BACK_OFF = 0.05
@@ -93,8 +93,9 @@ class Rota:
 
     def take(self, now: float, epoch: float) -> tuple[Turn, ...]:
         """The due turns, moved on to their next deadlines. Those lie on a grid, and never drift."""
-        taken = [turn for turn in [self.turns.get(0)] if turn is not None and turn.due <= now]
-        while (first := self._first()) is not None and first.due <= now:
+        flat_out = self.turns.get(0)
+        taken = [flat_out] if flat_out is not None and flat_out.due <= now else []
+        while self._heap and (first := self._first()) is not None and first.due <= now:
             del self._entries[first]
             taken.append(first)
         for turn in taken:
@@ -106,11 +107,15 @@ class Rota:
             self._place(turn, due)
         return tuple(taken if len(taken) < 2 else sorted(taken, key=lambda turn: turn.period))
 
-    def answered(self, turns: Iterable[Turn], now: float) -> None:
+    def requeue(self, turns: Sequence[Turn], now: float) -> None:
+        """Of turns that `take` gave, that of period 0 waits from the end of its poll."""
+        if not turns[0].period and -math.inf < turns[0].due < now:
+            turns[0].due = now
+
+    def answered(self, turns: Sequence[Turn], now: float) -> None:
+        self.requeue(turns, now)
         for turn in turns:
             turn.note_read(now, steady=not self.failures)
-            if not turn.period and turn.due > -math.inf:
-                turn.due = now
         self.failures = 0
 
     def failed(self, now: float) -> None:
@@ -124,7 +129,7 @@ class Rota:
         if self.resumes_at is not None:
             return self.resumes_at, self.resumes_at, -math.inf
         soonest, rank = math.inf, (math.inf, math.inf)
-        for turn in (self.turns.get(0), self._first()):
+        for turn in (self.turns.get(0), self._first() if self._heap else None):
             if turn is not None:
                 due = turn.due if turn.due > self._not_before else self._not_before
                 if due < soonest:

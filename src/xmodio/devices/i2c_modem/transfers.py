@@ -17,7 +17,7 @@ from xmodio.errors import (
     XmodioError,
 )
 from xmodio.link.link import Link
-from xmodio.link.steps import Listen, ask
+from xmodio.link.steps import Listen
 from xmodio.link.wire import mark_unconfirmed
 from xmodio.protocol import i2c_modem as protocol
 from xmodio.protocol.request import Request
@@ -144,7 +144,7 @@ class Transfers:
         if listening and silences >= _ABSENT and not disturbed:
             raise self._nobody(request, address, silences)
         try:
-            reply = yield from self._listen(request) if listening else ask(request)
+            reply: T = (yield from self._listen(request)) if listening else (yield request)
         except DeviceError:
             raise
         except XmodioError as error:
