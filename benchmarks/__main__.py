@@ -23,13 +23,23 @@ BENCHMARKS = {
 }
 
 
+def stolen_and_all_ticks():
+    """On a virtual machine the host takes the cores away at times, which shows in every tail."""
+    ticks = list(map(int, pathlib.Path("/proc/stat").read_text().split()[1:9]))
+    return ticks[-1], sum(ticks)
+
+
 async def run_all(names, scale):
     print(results.HEADER, flush=True)
-    found = []
+    found, shares = [], []
     for name in names:
+        before = stolen_and_all_ticks()
         async for result in BENCHMARKS[name].run(scale):
             print(result.row(), flush=True)
             found.append(result)
+        stolen, ticks = (b - a for a, b in zip(before, stolen_and_all_ticks(), strict=True))
+        shares.append(f"{name} {stolen / max(ticks, 1):.1%}")
+    print("\nTime that the host took from these cores:", ", ".join(shares))
     return found
 
 

@@ -22,7 +22,7 @@ async def by_hand(point):
 
 
 async def pulse_errors(scale):
-    count, errors = max(5, round(300 * scale)), []
+    count = max(5, round(300 * scale))
     with Simulators({"timing": True}) as simulators:
         async with (
             xmodio.I2CModem.open(simulators.ports[0], timeout=1) as modem,
@@ -30,16 +30,15 @@ async def pulse_errors(scale):
         ):
             relay = poller.points["relay 0"]
             await relay.write(False)
-            for make_pulse in (lambda: relay.pulse(PULSE), lambda: by_hand(relay)):
-                seen = len(simulators.history(0x20))
-                for number in range(count):
+            seen = len(simulators.history(0x20))
+            for number in range(count):
+                # They take turns, so that noise hits both.
+                for make_pulse in (lambda: relay.pulse(PULSE), lambda: by_hand(relay)):
                     await asyncio.sleep(number % 12 / 1000)  # to meet each phase of the cycle
                     await make_pulse()
-                times = [time for time, _ in simulators.history(0x20)[seen:]]
-                errors.append(
-                    [off - on - PULSE for on, off in zip(times[::2], times[1::2], strict=True)]
-                )
-    ours, theirs = (statistics.quantiles(map(abs, e), n=100, method="inclusive") for e in errors)
+            times = [time for time, _ in simulators.history(0x20)[seen:]]
+    errors = [abs(off - on - PULSE) for on, off in zip(times[::2], times[1::2], strict=True)]
+    ours, theirs = (statistics.quantiles(errors[i::2], n=100, method="inclusive") for i in (0, 1))
     yield Result(
         f"The error of a 100 ms pulse while polling flat out ({count} pulses)",
         f"median {ours[49] * 1e3:.1f} ms, p99 {ours[98] * 1e3:.1f} ms",

@@ -1,11 +1,13 @@
 """The fine clock and its timers, on a loop whose own clock moves in steps of 15.6 ms."""
 
 import asyncio
+import math
 
 import pytest
 
 from tests.coarse_loop import CoarseLoop, run_coarse, true_time
 from tests.support import run_virtual
+from xmodio.sim import VirtualTimeLoop
 from xmodio.support import clock
 
 WAITS = [0.0004, 0.005, 0.0156, 0.0216, 0.04, 0.5]
@@ -63,3 +65,30 @@ def test_it_follows_virtual_time():
         return clock.now(), asyncio.get_running_loop().time()
 
     assert run_virtual(main()) == (3660, 3660)
+
+
+class RoundingLoop(VirtualTimeLoop):
+    """Rounds its waits up to a millisecond as epoll does, and takes 20 µs for a turn."""
+
+    def __init__(self):
+        super().__init__()
+        wait = self._skipping.select
+        self._skipping.select = lambda timeout: wait(math.ceil(timeout * 1000) / 1000 + 20e-6)
+
+
+async def punctually(seconds):
+    rung = asyncio.Event()
+    clock.PunctualTimer(clock.now() + seconds, rung.set)
+    await rung.wait()
+
+
+@pytest.mark.parametrize("loop", [RoundingLoop, VirtualTimeLoop, CoarseLoop])
+def test_a_punctual_timer_is_not_rounded(loop):
+    async def main():
+        for seconds in WAITS:
+            start = clock.now()
+            await punctually(seconds)
+            assert -1e-6 < clock.now() - start - seconds < 0.0001
+
+    with asyncio.Runner(loop_factory=loop) as runner:
+        runner.run(main())

@@ -7,7 +7,7 @@ def test_the_speed_benchmarks_run(tmp_path):
     only = ["--only", "round_trip", "--only", "polling", "--only", "import_time"]
     chart = tmp_path / "chart.svg"
     done = python("-m", "benchmarks", *only, "--scale", 0.01, "--chart", chart, cwd=ROOT)
-    assert (done.err, len(done.out.splitlines())) == ("", 10)
+    assert (done.err, len(done.out.splitlines())) == ("", 12)
     assert "TwinCAT, on hardware" in chart.read_text()
 
 

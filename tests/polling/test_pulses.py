@@ -10,6 +10,7 @@ import xmodio
 from tests.polling.test_wire_use import three_cards
 from tests.rigs import board_rig, latches, modem_rig
 from xmodio.driver import Chip
+from xmodio.sim import I2CModemSimulator
 from xmodio.sim.c_control import CControlSimulator
 
 pytestmark = pytest.mark.virtual_time
@@ -44,6 +45,36 @@ async def test_polling_flat_out_keeps_out_of_a_pulses_way():
             await bell.pulse(0.1 + step / 4000)
     errors = [time - 0.1 - step / 4000 for step, time in enumerate(times_on(rig.relay_card))]
     assert 0 < min(errors) <= max(errors) < 0.0051  # a read of the card, and the write
+
+
+@contextlib.asynccontextmanager
+async def behind_a_slow_adapter(latency):
+    sim = I2CModemSimulator(timing=True)
+    port = sim.transport()
+    send = port.write
+    port.write = lambda data: later(latency, lambda: send(data))
+    async with xmodio.I2CModem.open(port) as modem, xmodio.Poller() as poller:
+        bell = poller.add("bell", xmodio.PCF8574(modem, 0x20, active_low=True).pin(0), period=60)
+        level = poller.add("level", xmodio.PCF8591(modem, 0x48).input(0), period=0)
+        await poller.refresh()
+        yield sim, bell, level
+
+
+async def test_polling_keeps_out_of_a_pulses_way_behind_a_slow_adapter_too():
+    async with behind_a_slow_adapter(0.008) as (sim, bell, _):
+        for number in range(25):
+            await bell.pulse(0.1 + number / 1000)
+    errors = [time - 0.1 - n / 1000 for n, time in enumerate(times_on(sim.cards[0x20]))]
+    assert errors == [pytest.approx(0.008 + 0.0027, abs=0.0005)] * 25  # one write
+
+
+async def test_one_slow_reply_does_not_keep_short_pulses_from_being_polled():
+    async with behind_a_slow_adapter(0) as (sim, bell, level):
+        sim.faults.delay("reply", 0.045)
+        await asyncio.sleep(0.1)
+        updates = level.updates()
+        await bell.pulse(0.04)
+    assert len([reading async for reading in updates if reading.quality == "good"]) >= 4
 
 
 @pytest.mark.parametrize("after", [0.003, 0.004, 0.1])

@@ -16,6 +16,7 @@ from xmodio.polling import budget
 from xmodio.polling.ageing import Ageing
 from xmodio.polling.feed import Feed
 from xmodio.polling.polled import Polled
+from xmodio.polling.reservations import Reservations
 from xmodio.polling.round import Round
 from xmodio.polling.timetable import Turn, choose
 from xmodio.support import clock, futures
@@ -23,8 +24,8 @@ from xmodio.support import clock, futures
 log = logging.getLogger("xmodio.polling")
 
 _CLOCK_SLACK = 1e-7
-# What a fetch may take beyond its time on the wire.
-_OVERHEAD = 0.001
+# Polling goes on this long after the end of a pulse, whose "off" is then in the queue.
+_AFTER_A_PULSE = 1e-4
 
 
 class Scheduler:
@@ -33,7 +34,7 @@ class Scheduler:
         self._sources: dict[tuple[Source, bool], Polled] = {}
         self._homes: dict[Feed, Polled] = {}
         self._has_urgent = False
-        self._kept_clear: dict[object, float] = {}
+        self._reservations = Reservations()
         self._budget: budget.LineBudget | None = None
         self._overloaded = self._too_slow = self._running = self._reviewed = False
         self._now, self._epoch = line.now, 0.0
@@ -77,9 +78,9 @@ class Scheduler:
     def keep_clear(self, key: object, when: float | None) -> None:
         """Start no fetch that would still run at that time. None takes that back."""
         if when is None:
-            self._kept_clear.pop(key, None)
+            self._reservations.cancel(key)
         else:
-            self._kept_clear[key] = when
+            self._reservations.make(key, when, self._now())
 
     def budget(self) -> budget.LineBudget:
         if self._budget is None:
@@ -158,14 +159,15 @@ class Scheduler:
 
     def _gives_way(self, current: Round) -> bool:
         """Wait for the end of a pulse, but only once for each fetch, so that none starves."""
-        if self._kept_clear and not current.gave_way:
-            needed_at = min(self._kept_clear.values())
-            if needed_at < self._now() + current.steps[0].fetch.wire_time + _OVERHEAD:
-                current.gave_way = True
-                self._go_on_at(needed_at + _OVERHEAD / 10)
-                return True
-        current.gave_way = False
-        return False
+        # A counter needs the time that caution would leave unused.
+        wire_time, cautious = current.steps[0].fetch.wire_time, not self._has_urgent
+        needed_at = self._reservations.in_the_way(wire_time, self._now(), cautious)
+        if needed_at is None or current.gave_way:
+            current.gave_way = False
+        else:
+            current.gave_way = True
+            self._go_on_at(needed_at + _AFTER_A_PULSE)
+        return current.gave_way
 
     def _park(self, current: Round, until: float) -> None:
         polled, self._round = current.polled, None
@@ -233,7 +235,7 @@ class Scheduler:
     def _catch_up(self) -> None:
         if self._put_off is not None:
             (current, snapshot, now), self._put_off = self._put_off, None
-            current.deliver(snapshot, now)
+            self._deliver(current, snapshot, now)
             self._finish(current, now)
 
     def _job_ended(self, job: asyncio.Future[None]) -> None:
@@ -250,10 +252,16 @@ class Scheduler:
             current.rest = snapshot.script
             self._park(current, now + snapshot.seconds)
         else:
-            current.deliver(snapshot, now)
+            self._deliver(current, snapshot, now)
         if not current.steps:
             self._round = None
             self._finish(current, now)
+
+    def _deliver(self, current: Round, snapshot: Any, now: float) -> None:
+        fetch = current.steps[0].fetch
+        if not fetch.wait_time:
+            self._reservations.note_fetch(fetch.wire_time, now - current.asked[0])
+        current.deliver(snapshot, now)
 
     def _finish(self, current: Round, now: float) -> None:
         if current.finish(now) and current.refreshes:

@@ -46,7 +46,7 @@ class Switch:
         self._line, self._keep_clear = channel.source.line, keep_clear
         self._pulses: weakref.WeakKeyDictionary[Write, _Pulse] = weakref.WeakKeyDictionary()
         self._waiters: set[asyncio.Future[bool]] = set()
-        self._timer: clock.Timer | None = None
+        self._timer: clock.PunctualTimer | None = None
         self._duty: Duty | None = None
         self._late_at = self._due_at = self._write_takes = 0.0
         # False while the time runs only because the output was found on.
@@ -158,7 +158,7 @@ class Switch:
     def _arm(self, seconds: float, *, ours: bool) -> None:
         self._disarm()
         self._ours, self._due_at = ours, clock.now() + seconds
-        self._timer = clock.call_at(self._due_at, self._pay)
+        self._timer = clock.PunctualTimer(self._due_at, self._pay)
 
     def _pay(self) -> None:
         self._keep_clear(self, None)

@@ -7,6 +7,7 @@ its times with `loop.time()`. Where the loop's clock is fine, or virtual, it is 
 
 import asyncio
 import contextlib
+import math
 import sys
 import time
 from collections.abc import AsyncIterator, Callable, Iterator
@@ -16,6 +17,8 @@ from xmodio.support import futures
 _FINE_ENOUGH = 1e-4
 # Rounding may leave a timer this far short of its time.
 _SLACK = 1e-7
+# asyncio and epoll each round a wait up to whole milliseconds.
+_ROUNDING = 0.002
 
 monotonic: Callable[[], float] = (
     time.monotonic
@@ -68,6 +71,26 @@ class Timer:
             self._handle = self._approach()
         else:
             self._callback(*self._arguments)
+
+
+class PunctualTimer:
+    """Like `Timer`, without the loop's rounding: it keeps the loop turning for the last stretch."""
+
+    def __init__(self, when: float, callback: Callable[[], object]) -> None:
+        self._when, self._callback = when, callback
+        self._pending: Timer | asyncio.Handle = Timer(when - _ROUNDING, self._turn, -math.inf)
+
+    def cancel(self) -> None:
+        self._pending.cancel()
+
+    def _turn(self, before: float) -> None:
+        present = now()
+        if present >= self._when:
+            self._callback()
+        elif present > before:
+            self._pending = asyncio.get_running_loop().call_soon(self._turn, present)
+        else:  # a virtual clock moves only while the loop waits
+            self._pending = Timer(self._when, self._callback)
 
 
 def call_at(when: float, callback: Callable[..., object], *arguments: object) -> Timer:
