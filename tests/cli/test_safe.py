@@ -1,4 +1,5 @@
 import asyncio
+import contextlib
 import socket
 
 import pytest
@@ -7,6 +8,7 @@ from tests.cabinet import cabinet_on_pty, until
 from tests.support import cli
 from xmodio.sim import MCB537Simulator
 from xmodio.sim.serving import InProcessTransport
+from xmodio.transport.serial_port import SerialPortTransport
 
 
 def run_safe(plant_file):
@@ -108,3 +110,60 @@ def test_another_command_prints_a_failed_safe_value_once(tmp_path):
     ]
     outcome = cli("record", *arguments)
     assert (outcome.code, outcome.err.count("safe value of 'gone_lamp'")) == (1, 1), outcome.err
+
+
+@contextlib.asynccontextmanager
+async def interlocked_boards(folder, first, second):
+    """Two boards whose E0 are interlocked, with these keys. Both are on."""
+    boards = MCB537Simulator(), MCB537Simulator()
+    async with boards[0].serve_pty() as one, boards[1].serve_pty() as two:
+        interlock = '[interlocks.lamps]\npoints = ["one_lamp", "two_lamp"]\ndead_time = 0.05\n'
+        points = board_at("one", one, first) + board_at("two", two, second)
+        (folder / "plant.toml").write_text(f"version = 1\n{points}{interlock}")
+        for board in boards:
+            board.latches["E"] = 1
+        yield boards
+
+
+@pytest.mark.parametrize("first", [False, True])
+async def test_interlocked_devices_do_not_fight_over_their_ports(tmp_path, caplog, first):
+    caplog.set_level("WARNING", "xmodio.link")
+    async with interlocked_boards(tmp_path, f"safe = {first}".lower(), "safe = false") as boards:
+        boards[0].latches["E"] = not first
+        outcome = await asyncio.to_thread(cli, "-v", "safe", tmp_path / "plant.toml")
+    assert (outcome.code, outcome.err, caplog.text) == (0, "", "")
+    assert [board.latches["E"] for board in boards] == [first, 0]
+
+
+@pytest.mark.parametrize("partner", ["", "safe = false"])
+async def test_a_safe_value_that_is_on_has_its_partner_switched_off_first(tmp_path, partner):
+    async with interlocked_boards(tmp_path, "safe = true", partner) as (one, two):
+        one.latches["E"] = 0
+        arguments = "safe", tmp_path / "plant.toml", "--trace", tmp_path / "wire.jsonl"
+        outcome = await asyncio.to_thread(cli, *arguments)
+    assert (outcome.code, results(outcome)["one_lamp"]) == (0, "written")
+    ((on_at, _, on),), ((off_at, _, off),) = one.history, two.history
+    assert (on, off) == (1, 0)
+    assert on_at - off_at >= 0.05
+
+
+@pytest.mark.parametrize("safe", ["false", "true"])
+def test_a_partners_port_that_never_finishes_opening(tmp_path, monkeypatch, safe):
+    monkeypatch.setattr(SerialPortTransport, "open", lambda *_: asyncio.Event().wait())
+    points = board_at("one", "sim://mcb537", f"safe = {safe}") + board_at("two", tmp_path / "x", "")
+    interlock = '[interlocks.lamps]\npoints = ["one_lamp", "two_lamp"]\n'
+    (tmp_path / "plant.toml").write_text(f"version = 1\npoller.safe_timeout = 2{points}{interlock}")
+    outcome = cli("safe", tmp_path / "plant.toml")
+    expected = (0, "written") if safe == "false" else (3, "failed")
+    assert (outcome.code, *results(outcome).values()) == expected
+
+
+async def test_a_ports_safe_value_leaves_out_a_pin_with_a_time_limit(tmp_path):
+    board = MCB537Simulator()
+    async with board.serve_pty() as path:
+        port = '[points.all]\ndevice = "one"\nchannel = "E"\nsafe = 3\n'
+        pin = board_at("one", path, "max_on = 9")
+        (tmp_path / "plant.toml").write_text(f"version = 1{pin}{port}")
+        outcome = await run_safe(tmp_path / "plant.toml")
+    assert (outcome.code, board.latches["E"]) == (0, 2)
+    assert outcome.out.splitlines()[1].split() == ["all", "2", "written"]

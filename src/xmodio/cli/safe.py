@@ -2,14 +2,21 @@
 
 import asyncio
 import contextlib
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import typer
 
 from xmodio import PortError, SafeValueError, XmodioError, service
+from xmodio.channels import OutputRecord
+from xmodio.channels.channel import drive_of
 from xmodio.cli import output
 from xmodio.cli.arguments import PlantFile, Trace
-from xmodio.plant import Plant, load
+from xmodio.plant import Plant
+from xmodio.plant.blueprint import Blueprint
+from xmodio.plant.interlocks import companions
 from xmodio.plant.values import format_value
+from xmodio.polling import Point
 from xmodio.polling.duty import describe_failures
 from xmodio.support import clock
 from xmodio.support.tasks import uninterrupted
@@ -22,22 +29,17 @@ def safe(file: PlantFile, trace: Trace = None) -> None:
 
     Example: xmodio safe plant.toml
     """
-    whole = load(file)
+    blueprint = Blueprint(file, keep_trying=True, trace=trace)
+    whole = blueprint.build()
     points = [point for point in whole.points.values() if point.safe is not None]
     if not points:
         raise ValueError(f"{whole.path}: no point has a `safe` value, so there is none to write")
-    by_device = (
-        [point.name for point in whole.points_on(device) if point.safe is not None]
-        for device in whole.devices
-    )
-    plants = [
-        load(file, keep_trying=True, points=names, trace=trace) for names in by_device if names
-    ]
     failures: dict[str, Exception] = {}
 
     async def write_all() -> None:
-        for failed in await asyncio.gather(*map(_write_safe_values, plants)):
-            failures.update(failed)
+        for plants in _stages(blueprint, points):
+            for failed in await asyncio.gather(*map(_write_safe_values, plants)):
+                failures.update(failed)
 
     service.run(uninterrupted(write_all()))
     rows = (
@@ -47,6 +49,32 @@ def safe(file: PlantFile, trace: Trace = None) -> None:
     output.say_table(("point", "value", "unit", "result"), rows)
     if failures:
         raise typer.Exit(3 if any(isinstance(e, PortError) for e in failures.values()) else 1)
+
+
+def _stages(blueprint: Blueprint, points: Sequence[Point[Any]]) -> Iterator[list[Plant]]:
+    """First each device by itself, and then what must wait for another device's interlock."""
+    entries, interlocks = blueprint.entries, list(blueprint.interlocks.values())
+    by_device: dict[str, list[str]] = {}
+    waiting: list[str] = []
+    waiting_records: set[OutputRecord] = set()
+    for point in points:
+        device, records = entries[point.name].device, drive_of(point.channel).records
+        going_on = blueprint.switched_on_by(point.name, point.safe) if interlocks else []
+        is_alone = all(entries[n].device == device for n in blueprint.interlocked_with(going_on))
+        # Of two that overlap, the later one has the last word.
+        if is_alone and waiting_records.isdisjoint(records):
+            by_device.setdefault(device, []).append(point.name)
+        else:
+            waiting.append(point.name)
+            waiting_records.update(records)
+
+    def by_itself(device: str, names: list[str]) -> Plant:
+        beside = companions(names, entries, interlocks)
+        return blueprint.build(names, [name for name in beside if entries[name].device == device])
+
+    yield [by_itself(device, names) for device, names in by_device.items()]
+    if waiting:
+        yield [blueprint.build(waiting, companions(waiting, entries, interlocks))]
 
 
 async def _write_safe_values(plant: Plant) -> dict[str, Exception]:
@@ -60,9 +88,9 @@ async def _write_safe_values(plant: Plant) -> dict[str, Exception]:
     except (XmodioError, OSError) as error:
         cause: Exception = error
         if not isinstance(error, XmodioError) and isinstance(error, TimeoutError):
-            (device,) = plant.devices.values()
-            cause = PortError(f"{device.name}: did not open within {plant.safe_timeout:g} s")
-        failures = dict.fromkeys(plant.points, cause)
+            ports = " or ".join(device.name for device in plant.devices.values())
+            cause = PortError(f"{ports}: did not open within {plant.safe_timeout:g} s")
+        failures = {name: cause for name, point in plant.points.items() if point.safe is not None}
         output.note(f"error: {describe_failures(failures)}")
         return failures
     return {}
