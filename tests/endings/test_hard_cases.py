@@ -1,13 +1,17 @@
 """Programs that make the end difficult, each in a process of its own."""
 
+import asyncio
+import contextlib
 import signal
 import sys
 import textwrap
 
 import pytest
 
+import xmodio
 from tests.cabinet import until
 from tests.endings.rig import ON_AND_OFF
+from xmodio.support.process_end import debts, signals
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 
@@ -362,3 +366,15 @@ async def test_an_exit_in_the_turn_in_which_a_signal_is_heard(rig):
     )
     outcome = await rig.outcome()
     assert (rig.switched(), outcome.code) == (ON_AND_OFF, 7)
+
+
+def test_ctrl_c_before_the_poller_stands_in_front_of_it_leaves_no_end_to_wait_for(monkeypatch):
+    def interrupted():
+        monkeypatch.undo()
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(signals, "update", interrupted)
+    with contextlib.closing(asyncio.new_event_loop()) as loop:
+        with pytest.raises(KeyboardInterrupt):
+            loop.run_until_complete(xmodio.Poller(safe_timeout=0.01).__aenter__())
+        assert debts.owed_on(loop) == []

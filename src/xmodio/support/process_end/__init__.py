@@ -22,8 +22,12 @@ def owe(begin_end: Callable[[bool], object], timeout: float) -> debts.Debt:
         from xmodio.support.process_end import windows
 
         windows.listen()
-    debts.add(debt)
-    signals.update()
+    try:
+        debts.add(debt)
+        signals.update()
+    except BaseException:  # Ctrl-C, before anything stands in its way
+        debts.remove(debt)
+        raise
     return debt
 
 
