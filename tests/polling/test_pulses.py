@@ -292,3 +292,19 @@ async def test_max_on_outlasts_a_raw_write_whose_effect_is_unknown():
         await rig.modem.write(0x22, b"\x7e")  # another pin of the chip; the heater stays on
         await asyncio.sleep(20)
         assert card.latch & 1, "the heater is still on"
+
+
+@pytest.mark.parametrize("port_first", [False, True])
+async def test_a_ports_safe_value_does_not_leave_a_pin_with_a_time_limit_on(port_first, caplog):
+    async with modem_rig(timing=True) as rig:
+        poller = xmodio.Poller()
+        adds = [
+            lambda: poller.add("heater", rig.relays.pin(0), max_on=60),
+            lambda: poller.add("all", rig.relays.port(), safe=0b11),
+        ]
+        for add in reversed(adds) if port_first else adds:
+            add()
+        async with poller:
+            await poller.points["heater"].write(True)
+    assert rig.relay_card.latch ^ 0xFF == 0b10
+    assert "the safe value of 'all' is written without 'heater', which has `max_on`" in caplog.text

@@ -1,6 +1,7 @@
 """A poller's outputs as a whole: their interlocks, and what is owed to them."""
 
 import asyncio
+import logging
 import weakref
 from collections.abc import Sequence
 from typing import Any
@@ -14,6 +15,8 @@ from xmodio.polling.safe_request import SafeRequest
 from xmodio.polling.switch import Switch
 from xmodio.support import clock
 
+log = logging.getLogger("xmodio.polling")
+
 
 class Control:
     """While `watchful`, limits and interlocks also act on outputs that are merely found on."""
@@ -23,15 +26,18 @@ class Control:
         self.watchful = True
         self._outputs: dict[str, Output] = {}
         self._interlocks: list[Interlock] = []
+        self._limited: dict[OutputRecord, Switch] = {}
         # Those of removed points live on for as long as they owe something.
         self._retired: weakref.WeakSet[Switch] = weakref.WeakSet()
         self._safe_requests: dict[str, SafeRequest] = {}
+        self._unsaid: list[tuple[str, str]] = []
         self._running = False
 
     def add(self, output: Output) -> None:
         if output.safe is not None and self._interlocks:
             self._check_safe_values(self._interlocks, [output])
         self._outputs[output.name] = output
+        self._keep_limits(output)
         if self._running:
             self._start(output)
 
@@ -44,6 +50,8 @@ class Control:
         if name in self._safe_requests:
             self._safe_requests.pop(name).drop()
         if output.switch is not None:
+            if self._limited.get(output.switch.record) is output.switch:
+                del self._limited[output.switch.record]
             output.switch.retire()
             self._retired.add(output.switch)
 
@@ -83,6 +91,7 @@ class Control:
 
     def start(self) -> None:
         self._running = True
+        self._say_what_is_left_out()
         for output in self._outputs.values():
             self._start(output)
         for interlock in self._interlocks:
@@ -121,6 +130,28 @@ class Control:
                 safe |= targets_for(output.channel, output.safe)
         for interlock in interlocks:
             interlock.check_safe_values(safe, self._safe_timeout)
+
+    def _keep_limits(self, new: Output) -> None:
+        """Nobody stays after the end to switch off what a safe value has left on."""
+        is_limited = new.switch is not None and new.switch.max_on is not None
+        if new.switch is not None and is_limited:
+            self._limited[new.switch.record] = new.switch
+        for output in self._outputs.values() if is_limited else [new]:
+            if output.safe is None or not self._limited:
+                continue
+            safe = dict(targets_for(output.channel, output.safe))
+            for switch in [self._limited[record] for record in safe if record in self._limited]:
+                if switch.switches_on(safe):
+                    safe[switch.record] = switch.off
+                    output.safe = drive_of(output.channel).decode(list(safe.values()))
+                    self._unsaid.append((output.name, switch.name))
+        if self._running:
+            self._say_what_is_left_out()
+
+    def _say_what_is_left_out(self) -> None:
+        while self._unsaid:
+            message = "the safe value of %r is written without %r, which has `max_on`"
+            log.warning(message, *self._unsaid.pop(0))
 
     def _start(self, output: Output) -> None:
         output.start()
