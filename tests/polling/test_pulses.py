@@ -308,3 +308,16 @@ async def test_a_ports_safe_value_does_not_leave_a_pin_with_a_time_limit_on(port
             await poller.points["heater"].write(True)
     assert rig.relay_card.latch ^ 0xFF == 0b10
     assert "the safe value of 'all' is written without 'heater', which has `max_on`" in caplog.text
+
+
+async def test_an_off_that_fails_at_the_end_is_not_called_a_safe_value():
+    async with modem_rig(timing=True) as rig:
+        poller = await xmodio.Poller().__aenter__()
+        poller.add("lamp", rig.relays.pin(1), safe=False)
+        await poller.add("heater", rig.relays.pin(0), max_on=60).write(True)
+        rig.sim.disconnect()
+        with pytest.raises(xmodio.SafeValueError) as raised:
+            await poller.__aexit__(None, None, None)
+    assert set(raised.value.failures) == {"heater", "lamp"}
+    assert str(raised.value).startswith("'heater' was not switched off: ")
+    assert "; the safe value of 'lamp' was not written: " in str(raised.value)

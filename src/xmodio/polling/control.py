@@ -113,7 +113,7 @@ class Control:
             switch.stop()
         for output in outputs:
             output.refuse_writes()
-        return [Duty(switch.name, switch.channel, False) for switch in owing] + safe
+        return [Duty(s.name, s.channel, False, is_timed_off=True) for s in owing] + safe
 
     def end(self) -> None:
         for interlock in self._interlocks:

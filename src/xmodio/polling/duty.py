@@ -1,7 +1,7 @@
 """A write that is owed, and so is tried until the device confirms it."""
 
 import asyncio
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 from xmodio.channels import Channel
@@ -12,6 +12,8 @@ from xmodio.support import clock
 
 _FIRST_PAUSE = 0.01
 _LONGEST_PAUSE = 0.2
+_NOT_SAFE = "the safe value of {} was not written: {}"
+_NOT_OFF = "{} was not switched off: {}"
 
 
 class Duty:
@@ -27,7 +29,9 @@ class Duty:
         channel: Channel[Any],
         value: Any,
         on_failure: Callable[[Exception], None] = lambda error: None,
+        is_timed_off: bool = False,
     ) -> None:
+        self.is_timed_off = is_timed_off
         self.name, self.channel, self.value = name, channel, value
         self.error: Exception | None = None
         self.over: asyncio.Future[bool] = asyncio.get_running_loop().create_future()
@@ -96,15 +100,17 @@ def check_confirmed(safe_values: Sequence[Duty], timeout: float) -> None:
         if not (duty.over.done() and duty.over.result())
     }
     if failures:
-        raise SafeValueError(describe_failures(failures), failures)
+        timed = {duty.name for duty in safe_values if duty.is_timed_off}
+        raise SafeValueError(describe_failures(failures, timed), failures)
 
 
-def describe_failures(failures: Mapping[str, Exception]) -> str:
-    """Each cause once, with the points that it has struck."""
-    struck: dict[str, list[str]] = {}
+def describe_failures(failures: Mapping[str, Exception], timed: Collection[str] = ()) -> str:
+    """Each cause once, with the points that it has struck. `timed` ones were owed an "off"."""
+    struck: dict[tuple[str, str], list[str]] = {}
     for name, error in failures.items():
-        struck.setdefault(str(error).replace(repr(name), ""), []).append(name)
+        wording = _NOT_OFF if name in timed else _NOT_SAFE
+        struck.setdefault((wording, str(error).replace(repr(name), "")), []).append(name)
     return "; ".join(
-        f"the safe value of {', '.join(map(repr, names))} was not written: {failures[names[0]]}"
-        for names in struck.values()
+        wording.format(", ".join(map(repr, names)), failures[names[0]])
+        for (wording, _), names in struck.items()
     )
