@@ -6,8 +6,6 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias, TypeVar, cast, overload
 
-import attrs
-
 from xmodio.channels import Change, Channel, Fetch, Later, Script, Source
 from xmodio.devices.outputs import Output, Outputs, drive
 from xmodio.devices.queries import Query, Turns
@@ -31,12 +29,11 @@ class Shared:
         self.outputs, self.turns = Outputs(link), Turns(link)
 
 
-@attrs.frozen(eq=False)
 class _Key:
     """How a channel is read, and written."""
 
-    read: Request[Any] | Query[Any]
-    output: Output | None = None
+    def __init__(self, read: Request[Any] | Query[Any], output: Output | None = None) -> None:
+        self.read, self.output = read, output
 
 
 class Hardware(abc.ABC):

@@ -16,13 +16,14 @@ ECHO = (
 _SHOWN = 40
 _KEPT = 512
 _CHANCE = 3  # so few bytes can turn up in any noise
-_TELNET = re.compile(rb"\A[\r\n]*\xff[\xfb-\xfe][\x00-\x31]")
-_CONSOLE = re.compile(
+# Compiled on first use: every program loads this module, and few need these.
+_TELNET = rb"\A[\r\n]*\xff[\xfb-\xfe][\x00-\x31]"
+_CONSOLE = (
     rb"(?i)(login|password|passwort|user ?name) ?:|login incorrect|command not found"
     rb"|\w@[\w.-]+[: ][ -~]*[$#] "
 )
-_SERVER = re.compile(rb"\A(SSH-\d|HTTP/\d|220[ -])")
-_TEXT = re.compile(rb"[ -~\r\n\t]{8,}")
+_SERVER = rb"\A(SSH-\d|HTTP/\d|220[ -])"
+_TEXT = rb"[ -~\r\n\t]{8,}"
 
 
 def show(data: bytes | bytearray) -> str:
@@ -67,18 +68,18 @@ class Witness:
     def cause(self) -> str | None:
         """What is on the line in place of the device, if that can be told."""
         heard = self.heard
-        if _TELNET.match(heard):
+        if re.match(_TELNET, heard):
             return (
                 "That is a telnet server. Use rfc2217:// in place of socket://, or set the "
                 "bridge's port to raw TCP"
             )
         # Before the echo, since a console echoes too.
-        if _CONSOLE.search(heard):
+        if re.search(_CONSOLE, heard):
             return (
                 "That is a login prompt or a shell. Check the port's name, and that neither a "
                 "serial console nor a bridge's login is switched on"
             )
-        if _SERVER.match(heard):
+        if re.match(_SERVER, heard):
             return "That is a network service, not a serial bridge. Check the port number"
         if self.echoes:
             return ECHO
@@ -92,7 +93,7 @@ class Witness:
             return cause
         if not self.heard:
             return self.silence_advice
-        if _TEXT.fullmatch(self.heard):
+        if re.fullmatch(_TEXT, self.heard):
             return "That is clean text, so the likely cause is another kind of device"
         return (
             f"Likely causes: a wrong baud rate or format ({self._settings}), noise on the line, "
