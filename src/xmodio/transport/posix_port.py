@@ -9,9 +9,8 @@ from typing import Any
 import serial
 import serial_asyncio
 
-from xmodio.transport import local_port
+from xmodio.transport import local_port, termios_format
 from xmodio.transport.base import Forwarder, LineSettings
-from xmodio.transport.termios_format import tell_empty_from_hung_up
 
 
 class _Stream(serial_asyncio.SerialTransport):  # type: ignore[misc]
@@ -61,7 +60,8 @@ class Port(serial.Serial):
         self.bytesize, self.parity = actual.bytesize, actual.parity
         self.dtr, self.rts = actual.dtr, actual.rts
         self.open()
-        tell_empty_from_hung_up(self.fileno())
+        if sys.platform != "win32":
+            termios_format.tell_empty_from_hung_up(self.fileno())
         if settings.parity != "N":
             local_port.check_parity(self.fileno(), actual)
         if sys.platform == "linux":
