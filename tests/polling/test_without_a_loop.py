@@ -8,6 +8,7 @@ import xmodio
 from xmodio.channels import OutputRecord, tracked
 from xmodio.devices.latch import Latch
 from xmodio.polling.conditioning import Debounce, Tally
+from xmodio.polling.reservations import Reservations
 from xmodio.polling.timetable import Rota, choose
 
 
@@ -149,3 +150,26 @@ def test_how_many_pulses_fit_into_a_lapse(lapse, gaps):
     tally = Tally(0.03, "rising")
     assert [tally.take(False, 0, 0.002), tally.take(True, lapse, lapse + 0.002)] == [0, 1]
     assert tally.gaps == gaps
+
+
+@pytest.mark.parametrize(
+    ("overrun", "cautious", "last_start"),
+    [(0, True, 0.094), (0.01, True, 0.084), (0.01, False, 0.094), (3, True, 0.069)],
+)
+def test_the_last_fetch_before_the_end_of_a_pulse(overrun, cautious, last_start):
+    reservations = Reservations()
+    reservations.note_fetch(0.005, 0.005 + overrun)
+    reservations.make("bell", 0.1, now=0)
+    reservations.make("horn", 0.2, now=0)
+    starts = last_start - 1e-6, last_start + 1e-6
+    assert [reservations.in_the_way(0.005, now, cautious) for now in starts] == [None, 0.1]
+    reservations.cancel("bell")
+    assert reservations.in_the_way(0.005, 0.099, cautious) is None
+
+
+def test_a_slow_fetch_is_forgotten_after_many_quick_ones():
+    reservations = Reservations()
+    reservations.make("bell", 0.1, now=0)
+    for took in [0.05] + [0.005] * 200:
+        reservations.note_fetch(0.005, took)
+    assert reservations.in_the_way(0.005, 0.09, True) is None
