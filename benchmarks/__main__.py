@@ -25,6 +25,8 @@ BENCHMARKS = {
 
 def stolen_and_all_ticks():
     """On a virtual machine the host takes the cores away at times, which shows in every tail."""
+    if sys.platform != "linux":
+        return 0, 0
     ticks = list(map(int, pathlib.Path("/proc/stat").read_text().split()[1:9]))
     return ticks[-1], sum(ticks)
 
@@ -38,7 +40,7 @@ async def run_all(names, scale):
             print(result.row(), flush=True)
             found.append(result)
         stolen, ticks = (b - a for a, b in zip(before, stolen_and_all_ticks(), strict=True))
-        shares.append(f"{name} {stolen / max(ticks, 1):.1%}")
+        shares.append(f"{name} {stolen / ticks:.1%}" if ticks else f"{name} unknown")
     print("\nTime that the host took from these cores:", ", ".join(shares))
     return found
 
