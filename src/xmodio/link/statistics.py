@@ -1,6 +1,8 @@
 """A link's counters, in fixed memory."""
 
+import bisect
 import collections
+import itertools
 import math
 from collections.abc import Mapping
 
@@ -47,20 +49,21 @@ class Counters:
         self.errors: collections.Counter[str] = collections.Counter()
         self.busy_time = 0.0
         self._buckets = [0] * _BUCKETS
-        self._longest = 0.0
+        self._shortest, self._longest = math.inf, 0.0
 
     def count_error(self, error: Exception) -> None:
         public = next(c for c in type(error).__mro__ if not c.__module__.startswith("xmodio.pro"))
         self.errors[public.__name__] += 1
 
     def count_round_trip(self, seconds: float) -> None:
-        index = int(math.log(seconds / _SHORTEST) * _BUCKETS_PER_E) if seconds > _SHORTEST else 0
-        self._buckets[index if index < _BUCKETS else -1] += 1
+        self._buckets[_bucket_of(seconds)] += 1
         if seconds > self._longest:
             self._longest = seconds
+        if seconds < self._shortest:
+            self._shortest = seconds
 
     def snapshot(self, connected: bool) -> LinkStatistics:
-        p50, p95, p99 = (self._percentile(share) for share in (0.50, 0.95, 0.99))
+        p50, p95, p99 = self._percentiles(0.50, 0.95, 0.99)
         return LinkStatistics(
             connected,
             self.exchanges,
@@ -78,10 +81,20 @@ class Counters:
             None if p50 is None else self._longest,
         )
 
-    def _percentile(self, share: float) -> float | None:
-        remaining = share * sum(self._buckets)
-        for index, count in enumerate(self._buckets):
-            remaining -= count
-            if count and remaining <= 0:
-                return min(_SHORTEST * math.exp((index + 0.5) / _BUCKETS_PER_E), self._longest)
-        return None
+    def _percentiles(self, *shares: float) -> list[float | None]:
+        if self._shortest == math.inf:
+            return [None] * len(shares)
+        # Most buckets are empty, and a program may ask in every cycle.
+        first, last = _bucket_of(self._shortest), _bucket_of(self._longest)
+        totals = list(itertools.accumulate(self._buckets[first : last + 1]))
+        buckets = [first + bisect.bisect_left(totals, share * totals[-1]) for share in shares]
+        return [min(_middle_of(bucket), self._longest) for bucket in buckets]
+
+
+def _bucket_of(seconds: float) -> int:
+    bucket = int(math.log(seconds / _SHORTEST) * _BUCKETS_PER_E) if seconds > _SHORTEST else 0
+    return bucket if bucket < _BUCKETS else _BUCKETS - 1
+
+
+def _middle_of(bucket: int) -> float:
+    return _SHORTEST * math.exp((bucket + 0.5) / _BUCKETS_PER_E)
