@@ -251,7 +251,8 @@ async def test_the_keys_work_during_a_dead_time_and_a_refusal_is_shown(cabinet):
 
 
 async def test_a_count_with_gaps_does_not_look_exact(cabinet):
-    cabinet.extend(SHUTTER)
+    # A pulse this short fits into the pause after even one failed poll.
+    cabinet.extend(SHUTTER.replace('shortest = "100ms"', 'shortest = "40ms"'))
     async with panel(cabinet) as user:
         card = cabinet.simulator.cards.pop(0x21)
         await user.sees(r"meter +in +\(0\) +bad")

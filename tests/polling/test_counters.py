@@ -73,6 +73,24 @@ async def test_gaps_cover_the_pulses_that_a_lapse_has_hidden(fault):
         assert 0 < hidden <= meter.gaps <= 2 * hidden + 2
 
 
+@pytest.mark.parametrize(("shortest", "gaps"), [(0.04, 1), (0.09, 1), (0.1, 0), (0.2, 0)])
+async def test_one_failed_poll_is_a_gap_only_if_a_pulse_fits_in(shortest, gaps):
+    for phase in range(40):
+        async with modem_rig() as rig, xmodio.Poller() as poller:
+            # The first refusal of all takes longer, as the driver learns its form.
+            poller.add("absent", xmodio.PCF8574(rig.modem, 0x22, inputs=0xFF).pin(0))
+            begins = asyncio.get_running_loop().time() + 0.5001 + shortest * phase / 20
+            rig.switch_card.inputs = lambda now, begins=begins: int(0 <= now - begins < shortest)
+            meter = poller.add_counter("meter", rig.switches.pin(0), shortest=shortest)
+            await asyncio.sleep(0.6)
+            card = rig.sim.cards.pop(0x21)
+            assert (await anext(meter.changes())).quality == "bad"
+            rig.sim.cards[0x21] = card
+            await asyncio.sleep(1)
+            assert meter.gaps == gaps
+            assert 1 - gaps <= meter.value <= 1
+
+
 async def test_a_counter_that_the_line_cannot_serve(caplog):
     async with board_rig(timing=True) as rig, xmodio.Poller() as poller:
         pin = rig.board.pin("A", 0)
