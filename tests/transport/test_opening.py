@@ -94,7 +94,8 @@ async def test_lines_and_latency_are_set_and_the_loop_never_opens_or_closes(pty,
         real = getattr(serial.Serial, name)
 
         def record(port, *arguments):
-            calls.setdefault(name, (threading.current_thread(), port.dtr, port.rts, arguments))
+            if port.port == pty:  # collecting an earlier test's port calls its `close` again
+                calls.setdefault(name, (threading.current_thread(), port.dtr, port.rts, arguments))
             return real(port, *arguments)
 
         monkeypatch.setattr(serial.Serial, name, record)
