@@ -106,6 +106,29 @@ async def test_a_write_of_the_old_value_is_sent_after_an_unnoticed_power_cut():
             await asyncio.sleep(0.101)
 
 
+@pytest.mark.parametrize("route", ["channel", "driver", "raw"])
+@pytest.mark.parametrize("modem_too", [False, True])
+async def test_a_second_power_cut_is_noticed_just_after_a_lost_output_is_written(route, modem_too):
+    async with modem_rig(timing=True) as rig, xmodio.Poller(readback=3600) as poller:
+        valve = poller.add("valve", rig.analog.output())
+        await poller.refresh()
+        await valve.write(8.0)
+        if modem_too:
+            rig.sim.power_off()
+            await poller.refresh()
+            rig.sim.power_on()
+        else:
+            rig.analog_card.power_cycle()
+        await asyncio.sleep(3)
+        await poller.refresh()
+        assert isinstance(valve.reading.error, xmodio.OutputLostError)
+        await DAC_ROUTES[route](rig, valve)
+        assert valve.value == rig.analog_card.output == 2.0
+        rig.analog_card.power_cycle()
+        await poller.refresh()
+        assert isinstance(valve.reading.error, xmodio.OutputLostError)
+
+
 async def test_an_output_that_cannot_be_read_back_is_always_sent():
     card = I2HAAModel()
     async with modem_rig(cards=[card], timing=True) as rig, xmodio.Poller() as poller:

@@ -57,6 +57,7 @@ class Converter(ChipState):
 
     def doubt(self) -> None:
         self._unprime()
+        self._was_away = True
         self.dac.lose()
 
     def was_hit(self, outage: bool) -> Script[bool]:
@@ -120,15 +121,14 @@ class Converter(ChipState):
         self._primed_at = self.bus.link.asked_at()
 
     def _tracked(self, write: Script[None], targets: Targets) -> Script[None]:
-        in_doubt = self.dac.in_doubt
+        unanswered = self.dac.unconfirmed is not None
         try:
             yield from tracked(write, targets, self.bus.link.asked_at)
         except NoAcknowledgeError:
             self._was_away = True
             raise
-        if targets and (
-            in_doubt or self._was_away
-        ):  # an earlier restart says nothing of this value
+        # An earlier restart that no read has shown yet says nothing of this value.
+        if targets and (unanswered or self._was_away):
             self._was_away, self._previous = False, None
 
 
