@@ -34,6 +34,10 @@ device = st.sampled_from(["board", "modem"])
 pause = st.sampled_from([0, 0, 0.001, 0.01, 0.05, 0.15, 1.2])
 
 
+def device_of(name):
+    return "board" if name in ON_BOARD else "modem"
+
+
 @attrs.define
 class Request:
     name: str
@@ -97,7 +101,7 @@ class OutputRules(RuleBasedStateMachine):
         return [(0, 0), *self.history(name)][-1][1]
 
     def cuts_of(self, name):
-        return self.cuts["board" if name in ON_BOARD else "modem"]
+        return self.cuts[device_of(name)]
 
     def wait(self, seconds):
         self.runner.run(asyncio.sleep(seconds))
@@ -213,7 +217,7 @@ class OutputRules(RuleBasedStateMachine):
 
     @rule(name=st.sampled_from(["e0", "p0"]), route=route, unplugged=st.booleans())
     def fail_to_switch_off_before_a_power_cut(self, name, route, unplugged):
-        device = "board" if name in ON_BOARD else "modem"
+        device = device_of(name)
         self.start(name, True)
         self.wait(0.3)
         if unplugged:
@@ -226,6 +230,25 @@ class OutputRules(RuleBasedStateMachine):
             request.task.cancel()
         self.wait(0.01)
         self.cut_the_power(device, 1.2)
+
+    @rule(name=st.sampled_from(["e1", "p1", "dac"]), route=route)
+    def repeat_a_write_after_a_power_cut(self, name, route):
+        value = 8 if name == "dac" else True
+        self.start(name, value)
+        self.wait(0.3)
+        self.cut_the_power(device_of(name), 0)
+        self.start(name, value, route)
+        self.wait(0.3)
+
+    @rule(name=st.sampled_from(["timed", "down"]))
+    def unplug_during_a_pulse(self, name):
+        self.settle()
+        self.start(name, True, pulse=1)
+        self.wait(0.9)
+        assert self.truth(name)
+        self.unplug(device_of(name), 1.4)
+        self.wait(1.4 + RECOVERY)
+        assert not self.truth(name), f"the pulse on {name} has outlasted the outage"
 
     @rule()
     def settle(self):
